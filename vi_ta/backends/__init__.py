@@ -1,0 +1,1 @@
+"""Plumbing for cvxpy and Pyomo, which are imported only when a program is built."""

@@ -1,0 +1,99 @@
+"""A problem as the methods see it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..certify.certificate import Certificate
+from ..problem import Problem
+from ..problem.paths import PathFlows, PathSet
+
+Tables = dict[str, Callable[[], pd.DataFrame]]
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """Flows on a path set that holds a cheapest route for every pair.
+
+    `gap` is a method's own estimate. It decides when to ask for a certificate, nothing more.
+    """
+
+    flows: PathFlows
+    costs: Floats  # F(h)
+    gap: float
+    shortest: float  # the gap's denominator
+    objective: float | None = None
+    link_flow: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """The certificate of some flows, and the tables that describe them, made when asked for."""
+
+    certificate: Certificate
+    tables: Tables = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+class Model(ABC):
+    """The variational inequality <F(h*), h - h*> >= 0 for all h in H.
+
+    H holds the flows h >= 0 whose sum over each pair's paths is `demand`. Flows, costs and
+    demand have one column a departure interval in a dynamic model, and no columns otherwise.
+    """
+
+    problem: Problem
+    demand: Floats
+
+    @abstractmethod
+    def start(self) -> PathFlows:
+        """A point of H."""
+
+    @abstractmethod
+    def path_costs(self, flows: PathFlows) -> Floats:
+        """F(h)."""
+
+    @abstractmethod
+    def price(self, flows: PathFlows, prune: bool = False) -> Iterate:
+        """Cost the flows, add any cheaper routes and, with `prune`, drop the idle ones."""
+
+    @abstractmethod
+    def report(self, flows: PathFlows) -> Report:
+        """Certify the flows, relying on nothing that a method has computed."""
+
+    def settings(self) -> dict[str, Any]:
+        """The options in force, defaults included, as JSON values."""
+        return {}
+
+    def spread(self, table: pd.DataFrame, flow: Floats) -> Floats:
+        """The flows in the rows of a path table, each shaped as a row of h."""
+        return flow
+
+    def all_or_nothing(self, paths: PathSet, costs: Floats) -> Floats:
+        """Each pair's demand on its cheapest paths, split equally among ties."""
+        least = paths.least_by_pair(costs)[paths.pair]
+        cheapest = (costs <= least + 1e-15 * np.abs(least)).astype(float)
+        return cheapest * (self.demand / paths.sum_by_pair(cheapest))[paths.pair]
+
+    def fitted(self, flows: PathFlows) -> PathFlows:
+        """The point of H with the shares of `flows`; where they have none, the start's."""
+        paths, h = flows.paths, np.maximum(np.nan_to_num(flows.h, posinf=0.0), 0.0)
+        served = np.zeros_like(self.demand)
+        np.add.at(served, paths.pair, h)
+        h = h * np.divide(self.demand, served, out=np.zeros_like(served), where=served > 0)[paths.pair]
+        bare = (served == 0) & (self.demand > 0)
+        if not bare.any() and self.problem.given_paths is None and np.diff(paths.pair_start).all():
+            return PathFlows(paths, h)
+        start = self.start()
+        both, own, other = paths.union(start.paths)
+        total = np.zeros((len(both), *h.shape[1:]))
+        np.add.at(total, own, h)
+        np.add.at(total, other, start.h * bare[start.paths.pair])
+        return PathFlows(both, total)

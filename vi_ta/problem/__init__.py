@@ -1,0 +1,5 @@
+"""Problems as plain data: validated once, then immutable."""
+
+from .problem import Problem
+
+__all__ = ["Problem"]

@@ -1,0 +1,123 @@
+"""Nodes, links and zones as arrays, and the graph that routes run on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Bools, Ids, Ints, freeze
+from ..errors import InputError
+from . import ids
+from .table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """The network as a plain directed graph, on which every walk is a legal route.
+
+    A node that may not be passed through is two vertices: links arrive at one and leave from the
+    other. A zone of several nodes has a source and a sink vertex of its own, joined to its nodes
+    by free arcs. Arc a is link a; the free arcs come after the links.
+    """
+
+    vertices: int
+    tail: Ints
+    head: Ints
+    source: Ints  # by zone
+    sink: Ints  # by zone
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Nodes, links and zones are numbered from 0, in the order of the user's tables."""
+
+    node_ids: Ids
+    link_ids: Ids
+    zone_ids: Ids
+    tail: Ints  # by link, the node it leaves
+    head: Ints  # by link, the node it enters
+    zone: Ints  # by node, its zone or -1
+    through: Bools  # by node, whether routes may pass through it
+    graph: Graph
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    @property
+    def size(self) -> int:
+        """The number of links."""
+        return len(self.link_ids)
+
+    def labels(self, links: Ints | slice = slice(None)) -> dict[str, Ids]:
+        """The columns that name these links in a table."""
+        return {
+            "link_id": self.link_ids[links],
+            "from_node_id": self.node_ids[self.tail[links]],
+            "to_node_id": self.node_ids[self.head[links]],
+        }
+
+    def link_name(self, link: int) -> str:
+        tail, head = self.node_ids[self.tail[link]], self.node_ids[self.head[link]]
+        return f"{self.link_ids[link]} ({tail} -> {head})"
+
+
+def read_network(links: Table, nodes: Table | None) -> Network:
+    links.require("from_node_id", "to_node_id")
+    if len(links) == 0:
+        raise InputError(f"{links.source}: there are no links.")
+    if "link_id" not in links:
+        links.frame.insert(0, "link_id", np.arange(1, len(links) + 1))
+    link_ids = links.unique_ids("link_id")
+    if nodes is None:
+        node_ids = ids.distinct(links.ids("from_node_id"), links.ids("to_node_id"))
+        zone_ids, zone, through = node_ids, np.arange(len(node_ids)), np.ones(len(node_ids), bool)
+    else:
+        node_ids = nodes.unique_ids("node_id")
+        zone_ids, zone = _zones(nodes, node_ids)
+        through = nodes.flags("through", True)
+        for column in ("x_coord", "y_coord"):
+            nodes.numbers(column, np.nan, signed=True)
+        nodes.check()
+    known = f"a node of {nodes.source}" if nodes is not None else "a node"
+    tail, head = (links.lookup(end, node_ids, known) for end in ("from_node_id", "to_node_id"))
+    links.check()
+    graph = _graph(tail, head, zone, len(zone_ids), through)
+    return Network(node_ids, link_ids, zone_ids, tail, head, zone, through, graph)
+
+
+def _zones(nodes: Table, node_ids: Ids) -> tuple[Ids, Ints]:
+    if "zone_id" not in nodes:
+        return node_ids, np.arange(len(node_ids))
+    members = np.flatnonzero(~nodes.blank("zone_id"))
+    labels = nodes.take(members).ids("zone_id")
+    zone_ids = ids.distinct(labels)
+    zone = np.full(len(node_ids), -1)
+    zone[members] = ids.find(zone_ids, labels)
+    column = np.full(len(node_ids), None, object)
+    column[members] = labels
+    nodes.frame["zone_id"] = column
+    return zone_ids, zone
+
+
+def _graph(tail: Ints, head: Ints, zone: Ints, zones: int, through: Bools) -> Graph:
+    nodes = len(through)
+    leave = np.where(through, np.arange(nodes), nodes + np.cumsum(~through) - 1)
+    vertices = nodes + int((~through).sum())
+    members = np.flatnonzero(zone >= 0)
+    source, sink = np.empty(zones, np.int64), np.empty(zones, np.int64)
+    source[zone[members]], sink[zone[members]] = leave[members], members
+    wide = np.flatnonzero(np.bincount(zone[members], minlength=zones) > 1)
+    source[wide] = vertices + np.arange(len(wide))
+    sink[wide] = source[wide] + len(wide)
+    joined = members[np.isin(zone[members], wide)]
+    return Graph(
+        vertices + 2 * len(wide),
+        np.concatenate([leave[tail], source[zone[joined]], joined]),
+        np.concatenate([head, leave[joined], sink[zone[joined]]]),
+        source,
+        sink,
+    )

@@ -1,0 +1,127 @@
+"""Sets of paths, and flows on them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Bools, Floats, Ids, Ints, gather, grouped, rows, starts
+from . import ids
+
+_BLOCK = 1 << 20  # links of paths handled at a time, to bound temporary memory
+
+
+@dataclass(frozen=True, eq=False)
+class PathSet:
+    """Paths grouped by OD pair.
+
+    Pair w has the paths `pair_start[w]` to `pair_start[w + 1]`, and path p is the links
+    `links[start[p]:start[p + 1]]`, in driving order. No path is empty.
+    """
+
+    pair_start: Ints  # int64
+    start: Ints  # int64
+    links: Ints  # int32
+
+    @staticmethod
+    def sorted(pair: Ints, start: Ints, links: Ints, pairs: int) -> tuple[PathSet, Ints]:
+        """The set of these paths, and for each of its paths the place it had."""
+        pair_start, order = grouped(pair, pairs)
+        new_start, places = gather(start, order)
+        return PathSet(pair_start, new_start, links[places].astype(np.int32)), order
+
+    def __len__(self) -> int:
+        return len(self.start) - 1
+
+    def __getitem__(self, path: int) -> Ints:
+        return self.links[self.start[path] : self.start[path + 1]]
+
+    @cached_property
+    def pair(self) -> Ints:
+        """The pair of each path."""
+        return rows(self.pair_start)
+
+    def select(self, keep: Bools) -> PathSet:
+        if keep.all():
+            return self
+        lengths = np.diff(self.start)
+        return PathSet(
+            starts(keep.astype(np.int64))[self.pair_start],
+            starts(lengths[keep]),
+            self.links[np.repeat(keep, lengths)],
+        )
+
+    def union(self, other: PathSet) -> tuple[PathSet, Ints, Ints]:
+        """The distinct paths of both sets, and the place there of each set's paths."""
+        pair = np.concatenate([self.pair, other.pair])
+        start = np.concatenate([self.start, other.start[1:] + self.start[-1]])
+        links = np.concatenate([self.links, other.links])
+        first = first_alike(pair, start, links)
+        kept = np.flatnonzero(first == np.arange(len(pair)))
+        kept_start, places = gather(start, kept)
+        joined, order = PathSet.sorted(pair[kept], kept_start, links[places], len(self.pair_start) - 1)
+        place = np.empty(len(pair), np.int64)
+        place[kept[order]] = np.arange(len(kept))
+        return joined, place[first[: len(self)]], place[first[len(self) :]]
+
+    def incidence(self, links: int, first: int = 0, last: int | None = None) -> sparse.csr_array:
+        """The matrix with a row a path and a 1 for each of its links."""
+        start = self.start[first : (len(self) if last is None else last) + 1]
+        used = self.links[start[0] : start[-1]]
+        offsets = (start - start[0]).astype(np.int32)
+        return sparse.csr_array((np.ones(len(used)), used, offsets), shape=(len(start) - 1, links))
+
+    def blocks(self) -> Iterator[tuple[int, int]]:
+        """Ranges of paths that cover the set, each of modest size."""
+        cuts = np.searchsorted(self.start, np.arange(0, self.start[-1], _BLOCK))
+        edges = np.unique(np.append(cuts, len(self))).tolist()
+        return zip(edges[:-1], edges[1:], strict=True)
+
+    def sum_by_pair(self, values: Floats) -> Floats:
+        """Every pair must have a path."""
+        return np.add.reduceat(values, self.pair_start[:-1], axis=0)
+
+    def least_by_pair(self, values: Floats) -> Floats:
+        """Every pair must have a path."""
+        return np.minimum.reduceat(values, self.pair_start[:-1], axis=0)
+
+    def sequences(self, link_ids: Ids) -> list[str]:
+        """Each path as its link ids joined by `;`."""
+        names, texts = ids.escaped(link_ids), []
+        for first, last in self.blocks():
+            words = names[self.links[self.start[first] : self.start[last]]].tolist()
+            cuts = (self.start[first : last + 1] - self.start[first]).tolist()
+            texts += [";".join(words[a:b]) for a, b in zip(cuts[:-1], cuts[1:], strict=True)]
+        return texts
+
+
+@dataclass(frozen=True, eq=False)
+class PathFlows:
+    """`h[p]` is the flow on path p; in a dynamic problem, `h[p, k]` in departure interval k."""
+
+    paths: PathSet
+    h: Floats
+
+    def used(self) -> PathFlows:
+        """Without the paths that never carry flow."""
+        keep = (self.h != 0).reshape(len(self.h), -1).any(axis=1)
+        return PathFlows(self.paths.select(keep), self.h[keep])
+
+    def including(self, other: PathSet) -> PathFlows:
+        """The same flows, on a set that also holds `other`."""
+        paths, place, _ = self.paths.union(other)
+        h = np.zeros((len(paths), *self.h.shape[1:]))
+        np.add.at(h, place, self.h)
+        return PathFlows(paths, h)
+
+
+def first_alike(pair: Ints, start: Ints, links: Ints) -> Ints:
+    """For each path, the first one with the same pair and links."""
+    seen: dict[tuple[int, bytes], int] = {}
+    text, cuts = links.astype(np.int32).tobytes(), (4 * start).tolist()
+    first = [seen.setdefault((w, text[cuts[p] : cuts[p + 1]]), p) for p, w in enumerate(pair.tolist())]
+    return np.array(first, np.int64)

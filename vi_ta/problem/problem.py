@@ -1,0 +1,211 @@
+"""The problem: a network, its demand, and what may be added to them."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Bools, freeze
+from ..costs.base import LinkCost
+from ..costs.custom import examine
+from ..errors import InputError, InputWarning, unknown
+from . import units
+from .classes import Classes, read_classes
+from .demand import Pairs, read_pairs
+from .link_costs import read_cost
+from .network import Network, read_network
+from .path_table import read_given_paths
+from .paths import PathSet
+from .table import Table
+
+
+class Problem:
+    """A traffic assignment problem: validated when made, and immutable.
+
+    The tables are DataFrames, or anything that makes one. Other columns are kept and ignored.
+
+    Args:
+        links: `from_node_id`, `to_node_id`, the columns of the cost function, and optionally
+            `link_id` (default: the row number from 1), `length` and `toll`.
+        demand: `o_zone_id`, `d_zone_id`, `volume`. With `start_time` and `end_time`, in seconds,
+            the problem is dynamic and `volume` is the vehicles that depart in that window.
+        nodes: `node_id`, and optionally `zone_id`, `through`, `x_coord`, `y_coord`. Without
+            `zone_id`, every node is a zone under its own id.
+        paths: `o_zone_id`, `d_zone_id`, and `link_sequence` or `node_sequence` (a list, or ids
+            joined by `;`). Demand is then confined to these paths.
+        classes: `class_id`, and optionally `pce`, `value_of_time`, `distance_factor`.
+        cost: `"bpr"`, `"linear"`, `"conical"`, or a `vi_ta.costs.LinkCost`.
+        toll_factor: the time that a unit of toll is worth.
+        distance_factor: the time that a unit of length is worth.
+        drop_unreachable: leave out, with a note, the demand that has no route.
+        time_unit: the unit of `free_flow_time`: `"s"`, `"min"` or `"h"`. A static problem may
+            leave it unstated; its costs come back in the unit that they went in.
+        name: a label for reports.
+        notes: remarks on the input, to be shown with the results.
+
+    Attributes:
+        notes: everything that was set aside, merged or given a default.
+    """
+
+    name: str
+    notes: tuple[str, ...]
+    toll_factor: float
+    distance_factor: float
+    time_unit: str | None
+    # The problem as arrays, for formulations and methods.
+    network: Network
+    pairs: Pairs
+    user_classes: Classes
+    link_cost: LinkCost
+    given_paths: PathSet | None
+    confined: Bools  # by class: whether it keeps to the given paths
+    _arguments: dict[str, Any]
+
+    def __init__(
+        self,
+        links: Any,
+        demand: Any,
+        *,
+        nodes: Any = None,
+        paths: Any = None,
+        classes: Any = None,
+        cost: str | LinkCost = "bpr",
+        toll_factor: float = 0.0,
+        distance_factor: float = 0.0,
+        drop_unreachable: bool = False,
+        time_unit: str | None = None,
+        name: str = "",
+        notes: Sequence[str] = (),
+    ) -> None:
+        for label, factor in (("toll_factor", toll_factor), ("distance_factor", distance_factor)):
+            if not (isinstance(factor, Real) and 0 <= float(factor) < math.inf):
+                raise InputError(f"{label} must be a finite number, zero or more, not {factor!r}.")
+        if not isinstance(cost, str | LinkCost):
+            raise InputError("`cost` must be a name or a LinkCost; wrap a function in costs.Custom.")
+        given = {"links": links, "demand": demand, "nodes": nodes, "paths": paths, "classes": classes}
+        tables = {
+            role: Table.of(data, role)
+            for role, data in given.items()
+            if data is not None or role in ("links", "demand")
+        }
+        found: list[str] = []
+        link_table = tables["links"]
+        network = read_network(link_table, tables.get("nodes"))
+        link_cost = read_cost(link_table, cost, found) if isinstance(cost, str) else cost
+        user_classes = read_classes(tables.get("classes"), link_table, toll_factor, distance_factor)
+        pairs = read_pairs(tables["demand"], network, user_classes, drop_unreachable, found)
+        if not isinstance(cost, str):
+            examine(cost, network.link_ids, float(pairs.volume.sum()) / math.sqrt(len(pairs)))
+        empty = link_cost.value(np.zeros(network.size)) + user_classes.fixed_cost
+        link_table.flag((empty < 0).any(axis=0), "toll", "the toll makes the link's cost negative")
+        link_table.check()
+        given_paths, confined = None, np.zeros(len(user_classes), bool)
+        if "paths" in tables:
+            given_paths, confined = read_given_paths(
+                tables["paths"], network, user_classes, pairs, found
+            )
+        settings = {
+            "toll_factor": float(toll_factor),
+            "distance_factor": float(distance_factor),
+            "time_unit": time_unit and units.canonical(time_unit, units.SECONDS, "time unit"),
+            "name": name,
+        }
+        arguments = {role: tables[role].cleaned() if role in tables else None for role in given}
+        arguments |= {"cost": cost, "drop_unreachable": drop_unreachable, "notes": tuple(notes)}  # type: ignore[arg-type]
+        vars(self).update(
+            settings,
+            notes=(*notes, *found),
+            network=network,
+            pairs=pairs,
+            user_classes=user_classes,
+            link_cost=link_cost,
+            given_paths=given_paths,
+            confined=confined,
+            _arguments=arguments | settings,
+        )
+        freeze(self)
+        for note in self.notes:
+            warnings.warn(note, InputWarning, stacklevel=2)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A Problem is immutable; use problem.replace({name}=...).")
+
+    def replace(self, **changes: Any) -> Problem:
+        """A new problem with some of the constructor's arguments changed."""
+        for name in changes.keys() - self._arguments.keys():
+            raise unknown("argument", name, self._arguments)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)
+            changed = Problem(**self._arguments | changes)
+        for note in changed.notes:
+            if note not in self.notes:
+                warnings.warn(note, InputWarning, stacklevel=2)
+        return changed
+
+    def _frame(self, role: str) -> pd.DataFrame | None:
+        frame: pd.DataFrame | None = self._arguments[role]
+        return None if frame is None else frame.copy()
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """A copy of the link table."""
+        return pd.DataFrame(self._frame("links"))
+
+    @property
+    def demand(self) -> pd.DataFrame:
+        """A copy of the demand table, rows that are not assigned included."""
+        return pd.DataFrame(self._frame("demand"))
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        """A copy of the node table."""
+        frame = self._frame("nodes")
+        return pd.DataFrame({"node_id": self.network.node_ids}) if frame is None else frame
+
+    @property
+    def paths(self) -> pd.DataFrame | None:
+        """A copy of the given paths, if any."""
+        return self._frame("paths")
+
+    @property
+    def classes(self) -> pd.DataFrame | None:
+        """A copy of the class table, if any."""
+        return self._frame("classes")
+
+    @property
+    def cost(self) -> str | LinkCost:
+        """The `cost` argument."""
+        cost: str | LinkCost = self._arguments["cost"]
+        return cost
+
+    @property
+    def dynamic(self) -> bool:
+        """Whether demand has departure times."""
+        return "start_time" in self._arguments["demand"]
+
+    def pair_labels(self, pairs: Any = slice(None)) -> dict[str, Any]:
+        """The columns that name these OD pairs in a table."""
+        return self.pairs.labels(self.network, self.user_classes, pairs)
+
+    def pair_name(self, pair: int) -> str:
+        return self.pairs.name(self.network, self.user_classes, pair)
+
+    def __repr__(self) -> str:
+        parts = [
+            "dynamic" if self.dynamic else "static",
+            f"{len(self.network.node_ids):,} nodes",
+            f"{self.network.size:,} links",
+            f"{len(self.pairs):,} OD pairs",
+            f"{self.pairs.volume.sum():,.10g} trips",
+        ]
+        if self.user_classes.named:
+            parts.append(f"{len(self.user_classes)} classes")
+        if self.given_paths is not None:
+            parts.append(f"{len(self.given_paths):,} given paths")
+        return f"<Problem{f' {self.name}' if self.name else ''}: {', '.join(parts)}>"

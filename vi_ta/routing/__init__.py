@@ -1,0 +1,1 @@
+"""Compiled operations on paths: finding, costing and loading them."""
