@@ -8,6 +8,10 @@ class InputError(ValueError):
     """A file, table or argument cannot be used. The message says where and why."""
 
 
+class InfeasibleError(InputError):
+    """No flows meet the constraints. The message names those that bind."""
+
+
 class SolverError(RuntimeError):
     """An algebraic solver is missing, or returned no point at all.
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, SolverError, unknown
@@ -87,3 +88,15 @@ def solve(
         raise Infeasible(f"{solver} reports that the program is infeasible", fatal=False)
     if any(variable.value is None for variable in program.variables()):
         raise SolverError(f"{solver} returned no point: {program.status}", fatal=False)
+
+
+@contextmanager
+def keeping_solution(program: cp.Problem) -> Iterator[None]:
+    """Put the program's values and multipliers back after other programs have shared them."""
+    duals = [dual for constraint in program.constraints for dual in constraint.dual_variables]
+    saved = [(variable, variable.value) for variable in [*program.variables(), *duals]]
+    try:
+        yield
+    finally:
+        for variable, value in saved:
+            variable.save_value(value)

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from .. import display
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Certificate:
     """What is proved about a set of flows. Infeasible flows have no figures: they are `None`.
 
@@ -42,12 +45,26 @@ class Certificate:
         """Whether the flows are feasible and within this relative gap."""
         return self.feasible and self.relative_gap is not None and self.relative_gap <= gap
 
+    def figures(self) -> dict[str, Any]:
+        """The attributes above, by name."""
+        return {f.name: getattr(self, f.name) for f in fields(Certificate)}
+
+    def _title(self) -> str:
+        return "Certificate"
+
+    def __repr__(self) -> str:
+        return display.as_text(self._title(), self.rows())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._title(), self.rows())
+
     def rows(self) -> list[tuple[str, str]]:
         """Labels and values, for display."""
         wider = self.network_gap if self.network_gap != self.relative_gap else None
         figures = [
             ("relative gap", self.relative_gap, ".3e"),
             ("gap over the whole network", wider, ".3e"),
+            ("gap over total cost", self.gap_over_total_cost, ".3e"),
             ("average excess cost", self.average_excess_cost, ".3e"),
             ("objective", self.objective, ".15g"),
             ("lower bound", self.lower_bound, ".15g"),

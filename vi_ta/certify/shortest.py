@@ -19,9 +19,8 @@ def distances(
     problem: Problem, user_class: int, cost: Floats, origins: Ints
 ) -> Iterator[tuple[int, Floats]]:
     """In batches: the first origin's place, and the least cost from each origin to each vertex."""
-    graph, links = problem.network.graph, problem.network.size
-    arc_cost = np.zeros(len(graph.tail))
-    arc_cost[:links] = np.where(problem.user_classes.allowed[user_class], cost, np.inf)
+    graph, allowed = problem.network.graph, problem.user_classes.allowed[user_class]
+    arc_cost = problem.network.arc_values(np.where(allowed, cost, np.inf))
     # Of parallel arcs, keep the cheapest. Stored zeros count as arcs.
     order = np.lexsort((arc_cost, graph.head, graph.tail))
     order = order[np.isfinite(arc_cost[order])]

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.sparse.csgraph import NegativeCycleError
 
 from ..arrays import Floats
 from ..costs import LinkCost
@@ -15,12 +16,27 @@ from .shortest import least_costs
 
 
 @dataclass(frozen=True, eq=False)
+class Observed:
+    """Static flows that are known to serve their demand."""
+
+    x: Floats  # by class and link
+    flows: PathFlows | None = None
+    served: Floats | None = None  # by pair, where demand is elastic
+    prices: Floats | None = None  # as in PathFlows
+    slack: Floats | float = 0.0  # by link: how far rounding in a file may have moved its flow
+
+
+@dataclass(frozen=True, eq=False)
 class Judgement:
-    """A certificate, and the costs that it was drawn from."""
+    """A certificate, and what it was drawn from."""
 
     certificate: Certificate
     cost: Floats  # by class and link: what users equalise
     least: Floats  # by pair
+    time: Floats  # by link
+    demand: Floats  # by pair
+    by_link: dict[str, Floats] = field(default_factory=dict)  # further columns for the tables
+    by_pair: dict[str, Floats] = field(default_factory=dict)
 
 
 def class_flows(problem: Problem, flows: PathFlows) -> Floats:
@@ -54,15 +70,21 @@ def wardrop(
     """
     classes, pairs = problem.user_classes, problem.pairs
     demand = pairs.volume if demand is None else demand
+    time = problem.link_cost.value(classes.pce @ x) if time is None else time
+
+    def failed(cause: str) -> Judgement:
+        return Judgement(infeasible([cause]), cost, demand * np.nan, time, demand)
+
     if not np.isfinite(cost).all():
-        return Judgement(infeasible(["link costs overflow at these flows"]), cost, demand * np.nan)
-    least, anywhere = least_costs(problem, cost)
+        return failed("link costs overflow at these flows")
+    try:
+        least, anywhere = least_costs(problem, cost)
+    except NegativeCycleError:
+        return failed("some cycle of links has a negative cost, so no route is cheapest")
     incurred = (x * cost).sum(axis=1)
     shortest = np.array([(demand * least)[pairs.user_class == k].sum() for k in range(len(x))])
     excess, floor = float((incurred - shortest).sum()), float((demand * anywhere).sum())
     gap = ratio(excess, shortest.sum())
-    if time is None:
-        time = problem.link_cost.value(classes.pce @ x)
     bound = None if objective is None else objective - max(classes.pce @ (incurred - shortest), 0)
     certificate = Certificate(
         feasible=True,
@@ -75,7 +97,7 @@ def wardrop(
         objective=objective,
         lower_bound=None if bound is None else float(bound),
     )
-    return Judgement(certificate, cost, least)
+    return Judgement(certificate, cost, least, time, demand)
 
 
 def potential(problem: Problem, x: Floats, link_cost: LinkCost) -> float:
@@ -85,7 +107,31 @@ def potential(problem: Problem, x: Floats, link_cost: LinkCost) -> float:
     return float(link_cost.integral(classes.pce @ x).sum() + fixed)
 
 
-def equilibrium(problem: Problem, x: Floats, link_cost: LinkCost) -> Judgement:
-    """`wardrop`, for users who equalise this separable link cost plus their fixed costs."""
-    cost = link_cost.value(problem.user_classes.pce @ x) + problem.user_classes.fixed_cost
+def equilibrium(
+    problem: Problem, x: Floats, link_cost: LinkCost, toll: Floats | float = 0.0
+) -> Judgement:
+    """`wardrop`, for users who equalise this separable link cost, their fixed costs and `toll`."""
+    cost = link_cost.value(problem.user_classes.pce @ x) + problem.user_classes.fixed_cost + toll
     return wardrop(problem, x, cost, objective=potential(problem, x, link_cost))
+
+
+def with_excess(judgement: Judgement, excess: float, **details: float) -> Judgement:
+    """The judgement with a further term of the duality gap counted in."""
+    old = judgement.certificate
+    if old.relative_gap is None or old.shortest_path_cost is None:
+        return judgement
+    share = ratio(excess, old.shortest_path_cost)
+
+    def plus(figure: float | None, more: float) -> float | None:
+        return None if figure is None else figure + more
+
+    certificate = replace(
+        old,
+        relative_gap=old.relative_gap + share,
+        network_gap=plus(old.network_gap, share),
+        gap_over_total_cost=plus(old.gap_over_total_cost, share / (1 + old.relative_gap)),
+        average_excess_cost=plus(old.average_excess_cost, ratio(excess, judgement.demand.sum())),
+        lower_bound=plus(old.lower_bound, -excess),
+        details=old.details | details,
+    )
+    return replace(judgement, certificate=certificate)

@@ -75,6 +75,10 @@ class LinkCost(ABC):
         """One link's integral in plain arithmetic on `flow`, for Pyomo."""
         raise InputError("This link cost has no form in Pyomo; BPR and linear costs have.")
 
+    def formula(self, link: int) -> str:
+        """One link's cost at a flow s, as text."""
+        return "t(s)"
+
     def marginal(self) -> LinkCost:
         """t + flow t', the cost that one more vehicle adds to the total."""
         return _Marginal(self)
@@ -94,3 +98,8 @@ class _Marginal(LinkCost):
 
     def integral(self, flow: Floats) -> Floats:
         return flow * self._cost.value(flow)
+
+
+def finite_slope(cost: LinkCost, flow: Floats) -> Floats:
+    """The cost's derivative, read just above zero flow, where a root's is infinite."""
+    return np.maximum(cost.derivative(np.maximum(flow, 1e-12 * (flow.max() or 1.0))), 0.0)

@@ -55,5 +55,9 @@ class Conical(LinkCost):
         area = cp.square(u + w) - cp.multiply(self.beta**2 / 2, cp.log(w / w_empty)) - empty**2 / 4
         return (self.t0 * (2 - self.beta)) @ flow + (self.t0 * self.capacity / self.alpha) @ area
 
+    def formula(self, link: int) -> str:
+        u, beta = f"{self.alpha[link]:g} (s / {self.capacity[link]:g} - 1)", self.beta[link]
+        return f"{self.t0[link]:g} ({2 - beta:g} + {u} + sqrt(({u})^2 + {beta**2:g}))"
+
     def table(self) -> Floats:
         return cost_table(CONICAL, np.zeros_like(self.t0), self.t0, self.capacity, self.alpha)

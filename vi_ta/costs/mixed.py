@@ -37,9 +37,17 @@ class Mixed(LinkCost):
         first, *rest = (cost.expression(flow[links], scale) for links, cost in self.parts)
         return sum(rest, first)
 
-    def algebra(self, link: int, flow: Any) -> Any:
+    def _part(self, link: int) -> tuple[LinkCost, int]:
         links, cost = next(part for part in self.parts if link in part[0])
-        return cost.algebra(int(np.searchsorted(links, link)), flow)
+        return cost, int(np.searchsorted(links, link))
+
+    def algebra(self, link: int, flow: Any) -> Any:
+        cost, place = self._part(link)
+        return cost.algebra(place, flow)
+
+    def formula(self, link: int) -> str:
+        cost, place = self._part(link)
+        return cost.formula(place)
 
     def marginal(self) -> Mixed:
         return Mixed([(links, cost.marginal()) for links, cost in self.parts])

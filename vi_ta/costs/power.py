@@ -61,6 +61,12 @@ class Power(LinkCost):
             return base * flow
         return base * flow + weight * capacity / (power + 1) * (flow / capacity) ** (power + 1)
 
+    def formula(self, link: int) -> str:
+        base, weight, capacity, power = self.table()[link, 1:5]
+        ratio = "s" if capacity == 1 else f"(s / {capacity:g})"
+        delay = f" + {weight:g} {ratio}{'' if power == 1 else f'^{power:g}'}"
+        return f"{base:g}{delay if weight else ''}"
+
     def marginal(self) -> Power:
         return Power(self.base, self.weight * (self.power + 1), self.capacity, self.power)
 

@@ -14,6 +14,7 @@ from ..arrays import Floats
 from ..certify.certificate import Certificate
 from ..problem import Problem
 from ..problem.paths import PathFlows, PathSet
+from ..problem.table import Table
 
 Tables = dict[str, Callable[[], pd.DataFrame]]
 
@@ -51,6 +52,7 @@ class Model(ABC):
 
     problem: Problem
     demand: Floats
+    notes: tuple[str, ...] = ()  # defaults used and input set aside
 
     @abstractmethod
     def start(self) -> PathFlows:
@@ -65,16 +67,28 @@ class Model(ABC):
         """Cost the flows, add any cheaper routes and, with `prune`, drop the idle ones."""
 
     @abstractmethod
-    def report(self, flows: PathFlows) -> Report:
-        """Certify the flows, relying on nothing that a method has computed."""
+    def report(self, flows: PathFlows, slack: Floats | float = 0.0) -> Report:
+        """Certify the flows, relying on nothing that a method has computed.
+
+        `slack` is how far rounding in a file may have moved each total of `demand`.
+        """
 
     def settings(self) -> dict[str, Any]:
         """The options in force, defaults included, as JSON values."""
         return {}
 
-    def spread(self, table: pd.DataFrame, flow: Floats) -> Floats:
+    @property
+    def source(self) -> Problem:
+        """The problem as the user gave it, of which `problem` may be a restatement."""
+        return self.problem
+
+    def spread(self, table: Table, flow: Floats) -> Floats:
         """The flows in the rows of a path table, each shaped as a row of h."""
         return flow
+
+    def adopt(self, flows: PathFlows) -> PathFlows:
+        """Flows on paths of `source`, as flows on paths of `problem`."""
+        return flows
 
     def all_or_nothing(self, paths: PathSet, costs: Floats) -> Floats:
         """Each pair's demand on its cheapest paths, split equally among ties."""
@@ -90,10 +104,10 @@ class Model(ABC):
         h = h * np.divide(self.demand, served, out=np.zeros_like(served), where=served > 0)[paths.pair]
         bare = (served == 0) & (self.demand > 0)
         if not bare.any() and self.problem.given_paths is None and np.diff(paths.pair_start).all():
-            return PathFlows(paths, h)
+            return PathFlows(paths, h, flows.prices)
         start = self.start()
         both, own, other = paths.union(start.paths)
         total = np.zeros((len(both), *h.shape[1:]))
         np.add.at(total, own, h)
         np.add.at(total, other, start.h * bare[start.paths.pair])
-        return PathFlows(both, total)
+        return PathFlows(both, total, flows.prices)

@@ -6,17 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, starts
+from ..arrays import Bools, Floats, starts
 from ..certify import static as certify
 from ..certify.certificate import infeasible, ratio
 from ..certify.feasibility import path_violations
-from ..costs import LinkCost
+from ..costs.base import LinkCost, Scale
 from ..errors import InputError
 from ..problem import Problem
 from ..problem.paths import PathFlows, PathSet
 from ..routing import sums
 from ..routing.router import Router
-from .model import Iterate, Model, Report, Tables
+from .model import Iterate, Model, Report
 from .static_tables import static_tables
 
 
@@ -81,20 +81,40 @@ class StaticModel(Model):
             costs = np.where(old < 0, least[paths.pair], costs[old])
         return Iterate(flows, costs, gap, shortest, self.objective(x), self.pce @ x)
 
-    def lasting(self, paths: PathSet) -> np.ndarray:
+    def lasting(self, paths: PathSet) -> Bools:
         """The paths that a search would not find again."""
         return np.asarray(self.problem.confined[self.pair_class][paths.pair])
 
-    def judge(self, x: Floats) -> certify.Judgement:
-        """The certificate of feasible flows by class and link."""
-        return certify.equilibrium(self.problem, x, self.cost)
+    def scale(self, near: PathFlows) -> tuple[Scale, float]:
+        """A typical link's flow and cost at these flows, and a unit for the objective."""
+        x = self.load(near)
+        links = self.problem.network.size
+        flow, spent = (self.pce @ x)[:links], (self.pce @ (x * self.link_costs(x)))[:links]
+        typical = float(flow[flow > 0].mean() if flow.any() else self.demand.mean())
+        cost = float(spent.sum() / flow.sum()) if spent.any() else 1.0
+        return Scale(typical, cost), typical * cost
 
-    def report(self, flows: PathFlows) -> Report:
-        if violations := path_violations(self.problem, flows, self.problem.pairs.volume):
-            return Report(infeasible(violations))
-        x = certify.class_flows(self.problem, flows)
-        judgement = self.judge(x)
-        return Report(judgement.certificate, self.tables(x, judgement, flows))
+    def further_terms(self, names: list[str]) -> list[str]:
+        """What the objective holds beside integrals and fixed costs, in these path flows' names."""
+        return []
 
-    def tables(self, x: Floats, judgement: certify.Judgement, flows: PathFlows | None) -> Tables:
-        return static_tables(self.problem, x, judgement, flows)
+    def judge_at(self, seen: certify.Observed, toll: Floats | float) -> certify.Judgement:
+        """The certificate of feasible flows, `toll` being added to the costs by class and link."""
+        return certify.equilibrium(self.problem, seen.x, self.cost, toll)
+
+    def judge(self, seen: certify.Observed) -> certify.Judgement:
+        return self.judge_at(seen, 0.0)
+
+    def observe(self, flows: PathFlows, slack: Floats | float) -> certify.Observed | list[str]:
+        """The link flows of these path flows, or what keeps them out of H."""
+        return path_violations(self.problem, flows, self.demand, slack) or certify.Observed(
+            certify.class_flows(self.problem, flows), flows, prices=flows.prices
+        )
+
+    def review(self, seen: certify.Observed) -> Report:
+        judgement = self.judge(seen)
+        return Report(judgement.certificate, static_tables(self.problem, seen, judgement))
+
+    def report(self, flows: PathFlows, slack: Floats | float = 0.0) -> Report:
+        seen = self.observe(flows, slack)
+        return Report(infeasible(seen)) if isinstance(seen, list) else self.review(seen)

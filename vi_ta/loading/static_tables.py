@@ -9,29 +9,17 @@ import pandas as pd
 
 from ..arrays import Floats, totals
 from ..certify.shortest import path_costs
-from ..certify.static import Judgement
+from ..certify.static import Judgement, Observed
 from ..problem import Problem
-from ..problem.paths import PathFlows
 from .model import Tables
 
 
-def static_tables(
-    problem: Problem,
-    x: Floats,
-    judgement: Judgement,
-    flows: PathFlows | None,
-    *,
-    time: Floats | None = None,
-    demand: Floats | None = None,
-    by_link: dict[str, Floats] | None = None,
-) -> Tables:
+def static_tables(problem: Problem, seen: Observed, judgement: Judgement) -> Tables:
     """`cost` is what travel costs. Where users equalise something else, such as marginal cost,
     that stands beside it as `equalised_cost`."""
     network, classes = problem.network, problem.user_classes
-    flow = classes.pce @ x
-    travel_time = problem.link_cost.value(flow) if time is None else time
-    cost = travel_time + classes.fixed_cost
-    volume = problem.pairs.volume if demand is None else demand
+    x, flows, travel_time, volume = seen.x, seen.flows, judgement.time, judgement.demand
+    flow, cost = classes.pce @ x, travel_time + classes.fixed_cost
     differs = not np.array_equal(cost, judgement.cost)
 
     def links() -> pd.DataFrame:
@@ -43,7 +31,7 @@ def static_tables(
         if classes.named:
             columns |= {f"flow_{name}": x[k] for k, name in enumerate(classes.ids)}
             columns |= {f"cost_{name}": cost[k] for k, name in enumerate(classes.ids)}
-        return pd.DataFrame(columns | (by_link or {}))
+        return pd.DataFrame(columns | judgement.by_link)
 
     def paths() -> pd.DataFrame:
         assert flows is not None
@@ -58,7 +46,7 @@ def static_tables(
         return pd.DataFrame(columns)
 
     def od() -> pd.DataFrame:
-        columns = problem.pair_labels() | {"volume": volume}
+        columns = problem.pair_labels() | {"volume": volume} | judgement.by_pair
         if flows is None:
             return pd.DataFrame(columns | {"cost": judgement.least})
 

@@ -17,10 +17,10 @@ def warm_start(model: Model, data: object) -> tuple[PathFlows, list[str]]:
 
     The table may come from a problem with other demand, costs or links.
     """
-    problem, table = model.problem, Table.of(data, "warm start")
+    problem, table = model.source, Table.of(data, "warm start")
     if problem.user_classes.named and "class_id" not in table:
         table = problem.user_classes.for_each(table)
-    flow = table.numbers("flow")
+    flow = model.spread(table, table.numbers("flow"))
     table.check()
     listed = read_path_rows(table, problem.network, problem.user_classes)
     pair = problem.pairs.find(listed.user_class, listed.origin, listed.destination)
@@ -29,8 +29,8 @@ def warm_start(model: Model, data: object) -> tuple[PathFlows, list[str]]:
     usable = np.flatnonzero(known)
     usable = np.delete(usable, list(listed.take(usable).illegal(problem.network, problem.user_classes)))
     paths, path = listed.path_set(usable, pair, len(problem.pairs))
-    h = np.zeros((len(paths), *model.demand.shape[1:]))
-    np.add.at(h, path, model.spread(table.frame.iloc[usable], flow[usable]))
+    h = np.zeros((len(paths), *flow.shape[1:]))
+    np.add.at(h, path, flow[usable])
     keep = np.ones(len(paths), bool)
     if problem.given_paths is not None:
         _, given, own = problem.given_paths.union(paths)
@@ -39,4 +39,4 @@ def warm_start(model: Model, data: object) -> tuple[PathFlows, list[str]]:
         raise InputError("No path of the warm start is a route of this problem.")
     lost = len(table) - int(keep[path].sum())
     notes = [f"{lost} rows of the warm start are no routes of this problem and were not used."]
-    return model.fitted(PathFlows(paths.select(keep), h[keep])), notes if lost else []
+    return model.fitted(model.adopt(PathFlows(paths.select(keep), h[keep]))), notes if lost else []

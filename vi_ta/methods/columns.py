@@ -8,11 +8,11 @@ from scipy import sparse
 from ..arrays import Floats
 from ..backends import solvers
 from ..backends.stopping import Clock
-from ..costs import LinkCost
+from ..costs.base import LinkCost, finite_slope
 from ..loading.model import Iterate
 from ..loading.static import StaticModel
 from .choices import Choices
-from .master import damped, finite_slope, generate_columns
+from .master import damped, generate_columns
 from .method import Method, Task
 
 

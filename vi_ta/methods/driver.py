@@ -9,9 +9,10 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ..arrays import Floats
+from ..backends.stopping import Clock
 from ..certify.feasibility import path_violations
 from ..errors import SolverError
-from ..loading.model import Iterate, Report
+from ..loading.model import Iterate, Model, Report
 from ..problem.paths import PathFlows
 from .method import Method, Task
 
@@ -43,6 +44,7 @@ class Outcome:
     report: Report
     history: pd.DataFrame
     stop_reason: str
+    flows: PathFlows
 
 
 def drive(
@@ -89,11 +91,17 @@ def drive(
         if best is None or error.fatal:
             raise
         reason = f"solver failure ({error})"
-    if report is None:
-        report = model.report(task.start if best is None else best.flows)
+    flows = task.start if best is None else best.flows
+    report = report or model.report(flows)
     table = pd.DataFrame(history, columns=["iteration", "seconds", "relative_gap", "objective"])
     reason = "gap reached" if report.certificate.meets(task.gap) else reason
-    return Outcome(report, table.astype({"objective": float}), reason)
+    return Outcome(report, table.astype({"objective": float}), reason, flows)
+
+
+def side_solve(model: Model, method: Method, gap: float, clock: Clock | None = None) -> Outcome:
+    """A plain solve in aid of another, such as the equilibrium that an optimum is measured by."""
+    task = Task(model, model.start(), False, gap, clock or Clock())
+    return drive(task, method, method.run(task), method.max_iterations, [])
 
 
 def _priced(task: Task, flows: PathFlows) -> Iterate:

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..arrays import Floats
 from ..costs import LinkCost
-from ..costs.base import POWER, cost_table
+from ..costs.base import POWER, cost_table, finite_slope
 from ..loading.model import Iterate
 from ..loading.static import StaticModel
 from .choices import Choices
-from .master import damped, finite_slope, generate_columns
+from .master import damped, generate_columns
 from .method import Method, Task
 from .shifts import sweep
 import os

@@ -24,11 +24,6 @@ def generate_columns(
         flows = choices.path_flows(improve(choices, now)) if len(choices) else now.flows
 
 
-def finite_slope(cost: LinkCost, link_flow: Floats) -> Floats:
-    """The costs' derivatives, read just above zero flow, where a root's is infinite."""
-    return np.maximum(cost.derivative(np.maximum(link_flow, 1e-12 * link_flow.max())), 0.0)
-
-
 def damped(cost: LinkCost, choices: Choices, link_flow: Floats, change: Floats) -> Floats:
     """The option flows at the least objective along `change`."""
     slope = float(choices.excess(cost.value(link_flow)) @ change)

@@ -27,7 +27,7 @@ class Task:
     warm: bool
     gap: float
     clock: Clock
-    statement: Callable[[PathFlows], Statement]
+    statement: Callable[[PathFlows], Statement] | None = None
 
 
 @dataclass(frozen=True)

@@ -139,7 +139,7 @@ def _reachable(pairs: Pairs, network: Network, classes: Classes) -> Bools:
     graph, reachable = network.graph, np.zeros(len(pairs), bool)
     matrices = []
     for allowed in classes.allowed:
-        arcs = np.concatenate([allowed, np.ones(len(graph.tail) - network.size, bool)])
+        arcs = network.open_arcs(allowed)
         entries = np.ones(int(arcs.sum())), (graph.tail[arcs], graph.head[arcs])
         matrices.append(sparse.csr_array(entries, shape=(graph.vertices, graph.vertices)))
     for first, last in zip(pairs.group_start[:-1], pairs.group_start[1:], strict=True):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Ids, Ints, freeze
+from ..arrays import Bools, Floats, Ids, Ints, freeze
 from ..errors import InputError
 from . import ids
 from .table import Table
@@ -59,6 +59,14 @@ class Network:
             "from_node_id": self.node_ids[self.tail[links]],
             "to_node_id": self.node_ids[self.head[links]],
         }
+
+    def arc_values(self, by_link: Floats) -> Floats:
+        """A value for each arc of the graph: the link's own, and zero on the free arcs."""
+        return np.concatenate([by_link, np.zeros(len(self.graph.tail) - self.size)])
+
+    def open_arcs(self, allowed: Bools) -> Bools:
+        """The arcs of the graph that are open where these links are."""
+        return np.concatenate([allowed, np.ones(len(self.graph.tail) - self.size, bool)])
 
     def link_name(self, link: int) -> str:
         tail, head = self.node_ids[self.tail[link]], self.node_ids[self.head[link]]

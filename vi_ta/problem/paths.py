@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
@@ -33,6 +34,13 @@ class PathSet:
         pair_start, order = grouped(pair, pairs)
         new_start, places = gather(start, order)
         return PathSet(pair_start, new_start, links[places].astype(np.int32)), order
+
+    @staticmethod
+    def of(routes: Sequence[Sequence[int]], pair: Sequence[int], pairs: int) -> tuple[PathSet, Ints]:
+        """`sorted`, from lists of links."""
+        start = starts(np.array([len(route) for route in routes], np.int64))
+        links = np.fromiter(chain.from_iterable(routes), np.int32, int(start[-1]))
+        return PathSet.sorted(np.array(pair, np.int64), start, links, pairs)
 
     def __len__(self) -> int:
         return len(self.start) - 1
@@ -101,22 +109,27 @@ class PathSet:
 
 @dataclass(frozen=True, eq=False)
 class PathFlows:
-    """`h[p]` is the flow on path p; in a dynamic problem, `h[p, k]` in departure interval k."""
+    """`h[p]` is the flow on path p; in a dynamic problem, `h[p, k]` in departure interval k.
+
+    `prices` are the multipliers of side constraints that a method offers with the flows. A
+    certificate takes them as witnesses: wrong ones can only make its gap larger.
+    """
 
     paths: PathSet
     h: Floats
+    prices: Floats | None = None
 
     def used(self) -> PathFlows:
         """Without the paths that never carry flow."""
         keep = (self.h != 0).reshape(len(self.h), -1).any(axis=1)
-        return PathFlows(self.paths.select(keep), self.h[keep])
+        return PathFlows(self.paths.select(keep), self.h[keep], self.prices)
 
     def including(self, other: PathSet) -> PathFlows:
         """The same flows, on a set that also holds `other`."""
         paths, place, _ = self.paths.union(other)
         h = np.zeros((len(paths), *self.h.shape[1:]))
         np.add.at(h, place, self.h)
-        return PathFlows(paths, h)
+        return PathFlows(paths, h, self.prices)
 
 
 def first_alike(pair: Ints, start: Ints, links: Ints) -> Ints:

@@ -46,6 +46,7 @@ class Problem:
         drop_unreachable: leave out, with a note, the demand that has no route.
         time_unit: the unit of `free_flow_time`: `"s"`, `"min"` or `"h"`. A static problem may
             leave it unstated; its costs come back in the unit that they went in.
+        length_unit: the unit of `length`, for files that must state one.
         name: a label for reports.
         notes: remarks on the input, to be shown with the results.
 
@@ -58,6 +59,7 @@ class Problem:
     toll_factor: float
     distance_factor: float
     time_unit: str | None
+    length_unit: str | None
     # The problem as arrays, for formulations and methods.
     network: Network
     pairs: Pairs
@@ -80,6 +82,7 @@ class Problem:
         distance_factor: float = 0.0,
         drop_unreachable: bool = False,
         time_unit: str | None = None,
+        length_unit: str | None = None,
         name: str = "",
         notes: Sequence[str] = (),
     ) -> None:
@@ -114,6 +117,7 @@ class Problem:
             "toll_factor": float(toll_factor),
             "distance_factor": float(distance_factor),
             "time_unit": time_unit and units.canonical(time_unit, units.SECONDS, "time unit"),
+            "length_unit": length_unit and units.canonical(length_unit, units.METRES, "length unit"),
             "name": name,
         }
         arguments = {role: tables[role].cleaned() if role in tables else None for role in given}
@@ -188,6 +192,10 @@ class Problem:
     def dynamic(self) -> bool:
         """Whether demand has departure times."""
         return "start_time" in self._arguments["demand"]
+
+    def coordinates(self) -> pd.DataFrame:
+        """`node_id`, `x_coord` and `y_coord`; NaN where a node has none."""
+        return self.nodes.reindex(columns=["node_id", "x_coord", "y_coord"])
 
     def pair_labels(self, pairs: Any = slice(None)) -> dict[str, Any]:
         """The columns that name these OD pairs in a table."""

@@ -1,0 +1,1 @@
+"""The built-in formulations: one file each, whose docstring states the program."""

@@ -1,0 +1,34 @@
+"""The certificate of an equilibrium from path costs."""
+
+from __future__ import annotations
+
+from ..arrays import Floats
+from ..problem.paths import PathFlows
+from .certificate import Certificate, ratio
+
+
+def wardrop_on_paths(
+    flows: PathFlows, costs: Floats, least: Floats, anywhere: Floats | None, hours: float
+) -> Certificate:
+    """How far feasible flows are from using only the cheapest paths.
+
+    Args:
+        least: each pair's least cost over the routes open to it.
+        anywhere: the same over the whole network, if known.
+        hours: the length of a departure interval, which turns flows into trips.
+    """
+    trips, pair = hours * flows.h, flows.paths.pair
+
+    def against(floor: Floats) -> tuple[float, float]:
+        return float((trips * (costs - floor[pair])).sum()), float((trips * floor[pair]).sum())
+
+    excess, shortest = against(least)
+    return Certificate(
+        feasible=True,
+        relative_gap=ratio(excess, shortest),
+        network_gap=None if anywhere is None else ratio(*against(anywhere)),
+        gap_over_total_cost=ratio(excess, excess + shortest),
+        average_excess_cost=ratio(excess, trips.sum()),
+        total_cost=excess + shortest,
+        shortest_path_cost=shortest,
+    )

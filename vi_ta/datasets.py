@@ -1,0 +1,118 @@
+"""Networks of the Transportation Networks for Research collection, downloaded on demand.
+
+The data are for academic research only; see `TERMS`.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import shutil
+import sys
+import zipfile
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError, unknown
+from .io.problems import read
+from .problem import Problem
+
+__all__ = ["TERMS", "fetch", "load", "names"]
+
+TERMS = (
+    "Data: Transportation Networks for Research Core Team, Transportation Networks for Research, "
+    "https://github.com/bstabler/TransportationNetworks. For academic research only; name the "
+    "source in any publication."
+)
+_COMMIT = "d1639b4ef218c17928ba573e806ddf8ba5e7ae6d"
+_BASE_URL = f"https://raw.githubusercontent.com/bstabler/TransportationNetworks/{_COMMIT}/"
+# The generalized costs under which the published flows are equilibria. The files do not say.
+_FACTORS = {
+    "Chicago-Sketch": {"toll_factor": 0.02, "distance_factor": 0.04},
+    "chicago-regional": {"toll_factor": 0.1, "distance_factor": 0.25},
+}
+
+
+def _registry() -> dict[str, str]:
+    """Each file's checksum, as git computes it at the pinned commit."""
+    lines = files(__package__).joinpath("datasets.txt").read_text().splitlines()
+    return {name: checksum for checksum, name in map(str.split, lines)}
+
+
+def names() -> list[str]:
+    """The networks on offer."""
+    return sorted({file.partition("/")[0] for file in _registry()}, key=str.lower)
+
+
+def _known(name: str) -> str:
+    for known in names():
+        if known.lower() == str(name).lower():
+            return known
+    raise unknown("dataset", name, names())
+
+
+def _checksum(path: Path) -> str:
+    data = path.read_bytes()
+    return hashlib.sha1(b"blob %d\0" % len(data) + data).hexdigest()
+
+
+def fetch(name: str, *, cache: str | os.PathLike[str] | None = None, base_url: str | None = None) -> Path:
+    """The folder that holds a network's files, each checked against its checksum.
+
+    Args:
+        name: one of `names()`.
+        cache: where files are kept; by default `$VI_TA_CACHE`, or the user's cache folder.
+        base_url: a mirror of the collection.
+    """
+    import pooch
+
+    name = _known(name)
+    folder = Path(cache or os.environ.get("VI_TA_CACHE") or pooch.os_cache("vi_ta")) / _COMMIT[:12] / name
+    wanted = {file: checksum for file, checksum in _registry().items() if file.startswith(f"{name}/")}
+    stale = [
+        file
+        for file, checksum in wanted.items()
+        if not (path := folder.parent / file).exists() or _checksum(path) != checksum
+    ]
+    if stale:
+        print(f"Downloading {name}. {TERMS}", file=sys.stderr)
+    for file in stale:
+        url, path = f"{(base_url or _BASE_URL).rstrip('/')}/{file}", folder.parent / file
+
+        def download(url: str, scratch: str, fetcher: Any, checksum: str = wanted[file]) -> None:
+            pooch.HTTPDownloader(timeout=60)(url, scratch, fetcher)
+            if _checksum(Path(scratch)) != checksum:
+                raise InputError(f"{url} does not match its checksum, and was discarded.")
+
+        path.unlink(missing_ok=True)
+        logger = pooch.get_logger()  # it would suggest a checksum of its own for each file
+        was_disabled, logger.disabled = logger.disabled, True
+        try:
+            pooch.retrieve(url, None, path.name, folder, downloader=download)
+        except OSError as error:
+            raise InputError(f"{url} could not be downloaded: {error}") from None
+        finally:
+            logger.disabled = was_disabled
+    for archive in folder.glob("*.zip"):
+        if not archive.with_suffix("").exists():
+            _unpack(archive)
+    return folder
+
+
+def _unpack(archive: Path) -> None:
+    from .io.files import writing
+
+    with zipfile.ZipFile(archive) as packed, writing(archive.with_suffix(""), False) as scratch:
+        largest = max(packed.infolist(), key=lambda member: member.file_size)
+        with packed.open(largest) as source, scratch.open("wb") as target:
+            shutil.copyfileobj(source, target)
+
+
+def load(
+    name: str, *, cache: str | os.PathLike[str] | None = None, base_url: str | None = None, **options: Any
+) -> Problem:
+    """`fetch` a network and `vi_ta.read` it, with the cost factors of its published solution."""
+    folder = fetch(name, cache=cache, base_url=base_url)
+    arguments: dict[str, Any] = _FACTORS.get(folder.name, {}) | options
+    return read(folder, **arguments)

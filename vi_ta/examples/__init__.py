@@ -1,0 +1,31 @@
+"""Problems that need no files. On the command line they are `example:NAME`."""
+
+import re
+from collections.abc import Callable
+
+from ..errors import unknown
+from ..problem import Problem
+from .city import grid
+from .classic import braess, pigou, six_link, two_route
+
+__all__ = ["braess", "grid", "pigou", "six_link", "two_route"]
+
+NAMES: dict[str, Callable[[], Problem]] = {
+    "braess": braess,
+    "pigou": pigou,
+    "six-link": six_link,
+    "six-link-dynamic": lambda: six_link(dynamic=True),
+    "two-route": two_route,
+    "grid": grid,
+    "grid-dynamic": lambda: grid(dynamic=True),
+}
+
+
+def named(name: str) -> Problem:
+    """The example of this name. `grid-20` and `grid-20-dynamic` are grids of 20 by 20 nodes."""
+    plain = name.lower().replace("_", "-")
+    if sized := re.fullmatch(r"grid[-:](\d+)(-dynamic)?", plain):
+        return grid(int(sized[1]), dynamic=bool(sized[2]))
+    if plain not in NAMES:
+        raise unknown("example", name, [*NAMES, "grid-N", "grid-N-dynamic"])
+    return NAMES[plain]()

@@ -1,0 +1,80 @@
+"""Small networks with known answers."""
+
+import numpy as np
+
+from ..problem import Problem
+
+
+def braess(demand: float = 6.0) -> Problem:
+    """Braess's network. Link 4 is the shortcut that makes every trip longer: 92 against 83."""
+    links = {
+        "from_node_id": [1, 1, 3, 3, 4],
+        "to_node_id": [3, 4, 2, 4, 2],
+        "free_flow_time": [0, 50, 50, 10, 0],
+        "slope": [10, 1, 1, 1, 10],
+    }
+    nodes = {"node_id": [1, 2, 3, 4], "x_coord": [0, 2, 1, 1], "y_coord": [0, 0, 0.6, -0.6]}
+    trips = {"o_zone_id": [1], "d_zone_id": [2], "volume": [demand]}
+    return Problem(links, trips, nodes=nodes, cost="linear", name="Braess")
+
+
+def pigou(demand: float = 1.0) -> Problem:
+    """Pigou's two parallel links, which cost x and 1."""
+    links = {"from_node_id": [1, 1], "to_node_id": [2, 2], "free_flow_time": [0, 1], "slope": [1, 0]}
+    trips = {"o_zone_id": [1], "d_zone_id": [2], "volume": [demand]}
+    return Problem(links, trips, cost="linear", name="Pigou")
+
+
+def six_link(
+    gamma: float = 0.15, *, dynamic: bool = False, demand: tuple[float, float] = (1300.0, 300.0)
+) -> Problem:
+    """The network and three paths of Ugirumurera et al. (arXiv:1804.11026), in seconds.
+
+    The paper gives no jam density; 140 veh/km is this project's calibration.
+
+    Args:
+        gamma: BPR's coefficient.
+        dynamic: let the demand last for the first 300 s.
+        demand: of the two OD pairs, in veh/h.
+    """
+    length = np.array([0.2, 0.2, 0.4, 0.2, 0.2, 0.2])
+    links = {
+        "link_id": range(6),
+        "from_node_id": [0, 1, 2, 2, 3, 4],
+        "to_node_id": [2, 2, 3, 3, 4, 5],
+        "length": length,
+        "free_flow_time": length / 70 * 3600,
+        "capacity": [2000, 2000, 2000, 2000, 2000, 1000],
+        "b": gamma,
+        "power": 4,
+        "jam_density": 140,
+    }
+    nodes = {"node_id": range(6), "x_coord": [0, 0, 1, 2, 3, 4], "y_coord": [0.4, -0.4, 0, 0, 0, 0]}
+    trips = {"o_zone_id": [0, 1], "d_zone_id": 5, "volume": demand}
+    if dynamic:
+        trips |= {"volume": np.array(demand) * 300 / 3600, "start_time": 0, "end_time": 300}
+    paths = {"o_zone_id": [0, 0, 1], "d_zone_id": 5, "link_sequence": ["0;3;4;5", "0;2;4;5", "1;3;4;5"]}
+    return Problem(links, trips, nodes=nodes, paths=paths, time_unit="s", length_unit="km", name="six-link")
+
+
+def two_route() -> Problem:
+    """1500 veh/h for 900 s, over a 160 s route that passes 1000 veh/h and a 220 s bypass."""
+    length, lanes = np.array([0.4, 2.0, 0.4, 3.6, 0.4]), np.array([2, 1, 1, 1, 2])
+    links = {
+        "from_node_id": [1, 2, 3, 2, 4],
+        "to_node_id": [2, 3, 4, 4, 5],
+        "length": length,
+        "free_flow_time": [20, 100, 20, 180, 20],
+        "capacity": lanes * [2000, 2000, 1000, 2000, 2000],
+        "b": 0.15,
+        "power": 4,
+        "jam_density": 140 * lanes,
+    }
+    nodes = {
+        "node_id": [1, 2, 3, 4, 5],
+        "zone_id": [1, None, None, None, 2],
+        "x_coord": [0, 0.4, 2.4, 2.8, 3.2],
+        "y_coord": [0, 0, 0.3, 0, 0],
+    }
+    trips = {"o_zone_id": [1], "d_zone_id": 2, "start_time": 0, "end_time": 900, "volume": 375}
+    return Problem(links, trips, nodes=nodes, time_unit="s", length_unit="km", name="two-route")

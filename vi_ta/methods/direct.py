@@ -1,0 +1,40 @@
+"""The whole program, handed to an algebraic solver."""
+
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from typing import Any
+
+from ..loading.model import Iterate
+from ..loading.static import StaticModel
+from ..problem.paths import PathFlows
+from .averaging import successive_averages
+from .method import Method, Task
+
+_SCALING_STEPS = 10
+
+
+def rough_flows(task: Task) -> PathFlows:
+    """Flows of about the right size, by which to scale a program."""
+    if task.warm or not isinstance(task.model, StaticModel):
+        return task.start
+    return min(islice(successive_averages(task), _SCALING_STEPS), key=lambda now: now.gap).flows
+
+
+def direct(
+    task: Task, *, solver: str | None = None, solver_options: Mapping[str, Any] | None = None
+) -> Iterator[Iterate]:
+    """
+    Args:
+        solver: any installed solver of the program's language; by default Clarabel for a conic
+            program, HiGHS for a linear one over time, and Ipopt for one in Pyomo.
+        solver_options: passed to the solver as they are.
+    """
+    assert task.statement is not None
+    model = task.model
+    statement = task.statement(rough_flows(task))
+    yield model.price(task.start)
+    for flows in statement.solutions(solver, task.clock, solver_options or {}):
+        yield model.price(model.fitted(flows))
+
+
+DIRECT = Method("direct", direct, gap=1e-6, max_iterations=50, patience=4, min_iterations=1)

@@ -1,0 +1,108 @@
+"""Demand over time, cut into departure intervals."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..options import number
+from .problem import Problem
+from .table import Table
+
+MOST_ENTRIES = 50_000_000  # of an array by pair and interval, or by link and step
+_INTERVALS = 30  # about how many there are, unless the user says
+
+
+class Departures:
+    """Equal intervals from the first departure to the last.
+
+    Attributes:
+        starts: of the intervals, in seconds.
+        rate: by pair and interval, in vehicles an hour.
+    """
+
+    def __init__(self, problem: Problem, interval: float | None) -> None:
+        number("interval", interval)
+        start, end, volume, pair = _windows(problem)
+        self.interval = float(interval or common_length(problem))
+        self.begin = float(start.min())
+        self.count = whole_above((end.max() - self.begin) / self.interval)
+        if self.count * max(len(problem.pairs), len(start)) > MOST_ENTRIES:
+            raise InputError(
+                f"Intervals of {self.interval:g} s make {self.count:,} of them, for "
+                f"{len(problem.pairs):,} OD pairs; that is too many. Choose a longer interval."
+            )
+        self.hours = self.interval / 3600
+        self.starts = self.begin + self.interval * np.arange(self.count)
+        self.end = self.begin + self.interval * self.count
+        self.rate = np.zeros((len(problem.pairs), self.count))
+        covered = self._covered(start, end)
+        np.add.at(self.rate, pair, covered * (volume / covered.sum(axis=1) / self.hours)[:, None])
+        self.notes: tuple[str, ...] = ()
+        if ((covered > 0) & (covered < 1)).any():
+            self.notes = (
+                f"Some demand windows start or end inside a {self.interval:g} s interval; their "
+                "vehicles there are spread over the whole interval.",
+            )
+
+    def _covered(self, start: Floats, end: Floats) -> Floats:
+        """The share of each interval that each window covers."""
+        edges = ((np.array([start, end]) - self.begin) / self.interval)[:, :, None]
+        edges = np.where(np.abs(edges - edges.round()) < 1e-9, edges.round(), edges)
+        first, last = np.clip(edges - np.arange(self.count), 0.0, 1.0)
+        return np.asarray(last - first)
+
+    def spread(self, table: Table, flow: Floats) -> Floats:
+        """Rows of flows in veh/h, from `start_time` to `end_time` or for one interval."""
+        if "start_time" not in table:
+            raise InputError(f"{table.source}: flows of a dynamic problem need a start_time column.")
+        start = table.numbers("start_time")
+        end = table.numbers("end_time", start + self.interval)
+        table.flag(end <= start, "end_time", "{} is not after start_time")
+        table.check()
+        covered = self._covered(start, end)
+        outside = (covered.sum(axis=1) < (end - start) / self.interval - 1e-6) & (flow != 0)
+        cause = f"flow departs outside the demand's {self.begin:g} to {self.end:g} s"
+        table.flag(outside, "start_time", cause)
+        return covered * flow[:, None]
+
+
+def whole_above(value: float) -> int:
+    """The ceiling, but for rounding error."""
+    return max(math.ceil(value - 1e-9 * max(value, 1)), 1)
+
+
+def common_measure(values: Floats) -> float:
+    """The longest length that divides every value, or 0 if they are not simple fractions."""
+    fractions = [Fraction(value).limit_denominator(1000) for value in np.unique(values).tolist()]
+    if not np.allclose(np.array(fractions, float), np.unique(values), rtol=1e-9, atol=0):
+        return 0.0
+    below = math.lcm(*(f.denominator for f in fractions))
+    return math.gcd(*(f.numerator * below // f.denominator for f in fractions)) / below
+
+
+def common_length(problem: Problem, multiple_of: float | None = None) -> float:
+    """An interval that cuts demand into about 30, on the edges of its windows if one does."""
+    start, end, _, _ = _windows(problem)
+    aim = float(end.max() - start.min()) / _INTERVALS
+    whole = common_measure(np.append(start, end) - start.min())
+    if multiple_of is None:
+        return whole / whole_above(whole / aim) if whole > aim / 8 else aim
+    most = max(round(aim / multiple_of), 1)
+    fitting = [n for n in range(1, 2 * most + 1) if divides(n * multiple_of, whole)]
+    fitting = [n for n in fitting if 4 * n >= most] or [most]
+    return multiple_of * min(fitting, key=lambda n: abs(math.log(n / most)))
+
+
+def divides(part: float, whole: float) -> bool:
+    return round(whole / part) >= 1 and math.isclose(whole / part, round(whole / part), rel_tol=1e-9)
+
+
+def _windows(problem: Problem) -> tuple[Floats, Floats, Floats, np.ndarray]:
+    rows = np.flatnonzero(problem.pairs.of_row >= 0)
+    start, end, volume = problem.demand[["start_time", "end_time", "volume"]].to_numpy(float)[rows].T
+    return start, end, volume, problem.pairs.of_row[rows]
