@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -12,7 +13,9 @@ import pandas as pd
 
 from . import display
 from .certify.certificate import Certificate
-from .io import store
+from .errors import InputError, InputWarning
+from .io import exports, store
+from .problem import ids
 from .tables import Tables
 
 
@@ -89,6 +92,23 @@ class Result:
         del plain["certificate"], plain["tables"]
         summary = {"kind": "result", "converged": self.converged} | plain
         store.save(Path(folder), summary | self.certificate.figures(), self.tables, overwrite)
+
+    def select_link(self, link_id: object) -> pd.DataFrame:
+        """The rows of `paths` that use this link."""
+        paths, wanted = self.paths, ids.key(link_id)
+        if wanted not in map(ids.key, self.links["link_id"].unique()):
+            raise InputError(f"There is no link {link_id!r}.")
+        uses = [wanted in map(ids.key, ids.split(sequence)) for sequence in paths["link_sequence"]]
+        return paths.loc[uses].reset_index(drop=True)
+
+    def to_geojson(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write `links` as straight lines between their nodes' coordinates."""
+        for note in exports.write_geojson(Path(path), self.links, self.tables["nodes"], overwrite):
+            warnings.warn(note, InputWarning, stacklevel=2)
+
+    def to_omx(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the OD pairs' costs and volumes as OMX matrices. A pair without demand costs NaN."""
+        exports.write_od(Path(path), self.od, overwrite)
 
     def _rows(self) -> list[tuple[str, str]]:
         run = f"{max(len(self.history) - 1, 0)} iterations, {self.solve_seconds:.3g} s"

@@ -69,6 +69,9 @@ def solve(
     model = factory(problem, **opts.taken_by(factory, options))
     if isinstance(method, str):
         method = _automatic(chosen, model, options.keys() - opts.defaults(factory).keys())
+    if not isinstance(model, method.needs):
+        fitting = ", ".join(m.name for m in chosen.methods if isinstance(model, m.needs))
+        raise InputError(f"The method {method.name!r} does not fit these options; {fitting} do.")
     program = chosen.program and partial(chosen.program, model, **opts.taken_by(chosen.program, options))
     return run(chosen, model, method, program, limits, clock, options)
 
@@ -95,7 +98,8 @@ def _automatic(formulation: Formulation, model: Model, given: set[str]) -> Metho
     """The formulation's choice, unless only another method takes the options given."""
     first = formulation.auto(model) if formulation.auto else formulation.methods[0]
     for method in (first, *formulation.methods):
-        if given <= {name for user in _users(formulation, method) for name in opts.defaults(user)}:
+        taken = {name for user in _users(formulation, method) for name in opts.defaults(user)}
+        if given <= taken and isinstance(model, method.needs):
             return method
     raise InputError(f"No one method of {formulation.name!r} takes {', '.join(sorted(given))}.")
 

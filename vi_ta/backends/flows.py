@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..costs.base import LinkCost, finite_slope
 from ..errors import SolverError
 from ..loading.model import Model
@@ -45,14 +45,14 @@ class Integral:
 
 
 class Flows:
-    """The feasible set of a static problem.
+    """The feasible set of a static problem, with its hard limits on link flows if it has any.
 
     Attributes:
         link_flow: by link, in car equivalents.
         class_flow: by class and link, in vehicles.
         path_flow: by path, for the pairs that are stated over paths.
         origin_flow: by origin and link, for the others.
-        demand: by pair; a variable if `elastic`.
+        demand: by pair; a variable for the pairs that are `elastic`.
         fixed_cost: what all users pay in tolls and distance, weighted by car equivalents.
     """
 
@@ -63,7 +63,7 @@ class Flows:
         form: str = "auto",
         *,
         paths: PathSet | None = None,
-        elastic: bool = False,
+        elastic: Bools | None = None,
     ) -> None:
         problem = model.problem
         self.model, self.polytope = model, Polytope(problem, form, paths)
@@ -75,8 +75,9 @@ class Flows:
         self.origin_flow = unit * z[: self.polytope.arc_columns] if self.polytope.arc_columns else None
         self.path_flow = unit * z[self.polytope.arc_columns :] if len(self.polytope.paths) else None
         self.demand: Any = model.demand
-        if elastic:
-            self.demand = cp.multiply(model.demand, cp.Variable(len(model.demand), name="served"))
+        if elastic is not None:
+            forgone = cp.Variable(len(model.demand), name="forgone")
+            self.demand = model.demand - cp.multiply(model.demand * elastic, forgone)
         self.fixed_cost = (model.pce[:, None] * model.fixed[:, :links]).ravel() @ self.polytope.to_links @ (unit * z)
 
         def least_costs(dual: Floats) -> dict[str, Any]:
@@ -92,7 +93,8 @@ class Flows:
             "link_flow": Family(in_cars @ z == f, link_costs),
             "nonnegative": Family(z >= 0),
         }
-        self.most: Floats | None = None
+        if model.most is not None and np.isfinite(model.most).any():
+            self._limit(model.most)
         self.x: cp.Variable | None = None
         self.class_flow = cp.reshape(self.link_flow / model.pce[0], (1, links), order="C")
         if classes > 1:
@@ -105,14 +107,19 @@ class Flows:
         """What turns the multiplier of a constraint on scaled flow into a cost."""
         return self.total / self.scale.flow
 
-    def limit(self, most: Floats) -> None:
+    def _limit(self, most: Floats) -> None:
         """Require link_flow <= most, where that is finite."""
-        self.most, links = most, np.flatnonzero(np.isfinite(most))
+        links = np.flatnonzero(np.isfinite(most))
 
         def delays(dual: Floats) -> dict[str, Any]:
             return self.model.problem.network.labels(links) | {"queue_delay": self.price * dual}
 
         self.families["max_flow"] = Family(self.f[links] <= most[links] / self.scale.flow, delays)
+
+    def entropy(self, prior: Floats) -> cp.Expression:
+        """The sum over paths of pce h (ln(h / prior) - 1)."""
+        pce, unit = self.model.pce[self.model.pair_class[self.polytope.paths.pair]], self.scale.flow
+        return unit * pce @ (cp.rel_entr(self.z, prior / unit) - self.z)
 
     def minimise(self, *terms: Integral | cp.Expression) -> FlowStatement:
         """The program that minimises the sum of the terms over this set."""

@@ -39,8 +39,8 @@ def written_out(statement: FlowStatement) -> str:
         rows.append(f"{_sum(row, z)} = {_sum(sinks, q) if elastic else format(sinks @ model.demand, 'g')}")
     in_cars = sparse.kron(model.pce[None, :], sparse.eye_array(links)) @ polytope.to_links
     rows += [f"{name} = {_sum(row, z)}" for name, row in zip(f, in_cars.toarray(), strict=True)]
-    if flows.most is not None:
-        rows += [f"{f[a]} <= {flows.most[a]:g}" for a in np.flatnonzero(np.isfinite(flows.most))]
+    if model.most is not None:
+        rows += [f"{f[a]} <= {model.most[a]:g}" for a in np.flatnonzero(np.isfinite(model.most))]
     rows.append(f"{', '.join(z)} >= 0")
     rows += [f"{name}: {constraint}" for name, constraint in statement.additions().items()]
     return "minimise    " + "\n          + ".join(terms) + "\nsubject to  " + "\n            ".join(rows)

@@ -30,7 +30,7 @@ class Polytope:
         if form not in ("auto", "origin", "path"):
             raise unknown("form", form, ["auto", "origin", "path"])
         self.problem, pairs, links = problem, problem.pairs, problem.network.size
-        by_path = problem.confined[pairs.user_class] | (form == "path")
+        by_path = problem.confined[pairs.user_class] | (form == "path" or paths is not None)
         if form == "origin" and by_path.any():
             raise InputError("form='origin' cannot keep to the given paths; use form='path'.")
         self.paths = paths or _path_set(problem, form)

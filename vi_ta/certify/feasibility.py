@@ -17,7 +17,7 @@ def path_violations(
     problem: Problem, flows: PathFlows, demand: Floats, slack: Floats | float = 0.0
 ) -> list[str]:
     """Everything that keeps `flows` out of H. Each pair's total may be off by `slack`."""
-    paths, h, found = flows.paths, flows.h.reshape(len(flows.h), -1), list[str]()
+    paths, h, found = flows.paths, flows.h.reshape(len(flows.h), demand[0].size), list[str]()
 
     def report(bad: Bools, what: str) -> None:
         if bad.any():

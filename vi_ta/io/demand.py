@@ -42,9 +42,8 @@ def read_csv(path: Path, reading: Reading, zones: Ids) -> Table:
 def _square(sheet: Sheet, reading: Reading) -> Table:
     """Origins down the first column, and destinations along the header."""
     header, cells = np.array(sheet.rows[0], object), grid(sheet, reading)
-    if not header[0] or len(header) > 1:
-        kept = np.flatnonzero((header != "") | (cells != "").any(axis=0))
-        kept = kept[kept > 0]
+    kept = np.flatnonzero((header != "") | (cells != "").any(axis=0))
+    kept = kept[kept > 0]
     origins, destinations, volumes = cells[:, 0], header[kept], cells[:, kept]
     for what, labels in (("origin", origins), ("destination", destinations)):
         first = ids.first_places(labels)

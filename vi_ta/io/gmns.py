@@ -122,6 +122,22 @@ def _nodes(nodes: Table, reading: Reading) -> Table:
     return nodes
 
 
+def settle_zones(nodes: Table, demand: Table, reading: Reading) -> None:
+    """Some networks give every node the zone that it lies in, and state demand between centroid
+    nodes. That shows where the demand names nodes only, some of which are no zones."""
+    if nodes.blank("zone_id").any() or not ("o_zone_id" in demand and "d_zone_id" in demand):
+        return
+    named, zones = ids.distinct(demand.ids("o_zone_id"), demand.ids("d_zone_id")), nodes.ids("zone_id")
+    real = zones[[ids.key(zone) != "0" for zone in zones]]
+    strange = int((ids.find(ids.distinct(zones), named) < 0).sum())
+    if strange > 1 and len(ids.distinct(real)) < len(real) and (ids.find(nodes.unique_ids("node_id"), named) >= 0).all():
+        nodes.frame = nodes.frame.drop(columns="zone_id")
+        reading.notes.append(
+            f"{demand.source}: {strange} of its zones are no zone_id of {nodes.source}, but all are "
+            "node ids. Trips are taken to run between those nodes, and zone_id is not used."
+        )
+
+
 def _roads(links: Table, reading: Reading) -> Table:
     """Without the links that `allowed_uses` closes to cars."""
     if "allowed_uses" not in links:

@@ -90,6 +90,8 @@ def read(
         raise InputError("speed_unit applies to GMNS networks only; this one states its link times.")
     if demand is not None:
         arguments |= _demand(demand, reading, _zones(arguments), matrix, mapping)
+        if isinstance(arguments["nodes"], Table) and isinstance(arguments["demand"], Table):
+            gmns.settle_zones(arguments["nodes"], arguments["demand"], reading)
     for role, table, expected in (("paths", paths, PATH_COLUMNS), ("classes", classes, ["class_id"])):
         if table is not None:
             is_file = isinstance(table, str | os.PathLike)

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..problem import ids
 from ..problem.table import Table
 from .files import Reading, plain_name
 from .tntp_text import Document, fields_table, header_titles, read_document, usual_width
@@ -177,7 +176,3 @@ def read_trips(path: Path, reading: Reading) -> tuple[Table, dict[str, float]]:
                 f"to {total:.10g}. The entries are used; check that the file is whole."
             )
     return table, factors(document)
-
-
-def zone_order(nodes: pd.DataFrame) -> np.ndarray:
-    return ids.distinct(nodes["zone_id"].dropna().to_numpy().astype(np.int64))

@@ -58,18 +58,9 @@ class BlackBox(Model):
     def start(self) -> PathFlows:
         return PathFlows(self.paths, self.all_or_nothing(self.paths, np.zeros(self._shape)[self._row]))
 
-    def _whole(self, flows: PathFlows) -> PathFlows:
-        """The same flows on exactly the given paths."""
-        if flows.paths is self.paths:
-            return flows
-        h = np.zeros(self._shape)[self._row]
-        used = flows.used()
-        np.add.at(h, self.paths.union(used.paths)[2], used.h)
-        return PathFlows(self.paths, h)
-
     def path_costs(self, flows: PathFlows) -> Floats:
         h = np.zeros(self._shape)
-        h[self._row] = self._whole(flows).h
+        h[self._row] = flows.on(self.paths).h
         costs = np.asarray(self._function(h), dtype=float)
         if costs.shape != self._shape:
             raise InputError(f"path_costs must return shape {self._shape}, not {costs.shape}.")
@@ -78,7 +69,7 @@ class BlackBox(Model):
         return costs[self._row]
 
     def price(self, flows: PathFlows, prune: bool = False) -> Iterate:
-        flows = self._whole(flows)
+        flows = flows.on(self.paths)
         costs = self.path_costs(flows)
         least = self.paths.least_by_pair(costs)
         shortest = float((self.demand * least).sum())
@@ -87,7 +78,7 @@ class BlackBox(Model):
     def report(self, flows: PathFlows, slack: Floats | float = 0.0) -> Report:
         if violations := path_violations(self.problem, flows, self.demand, slack):
             return Report(infeasible(violations))
-        flows, network = self._whole(flows), self.problem.network
+        flows, network = flows.on(self.paths), self.problem.network
         costs = self.path_costs(flows)
         least = self.paths.least_by_pair(costs)
         hours = self.departures.hours if self.departures else 1.0

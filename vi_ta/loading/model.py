@@ -32,6 +32,12 @@ class Iterate:
     shortest: float  # the gap's denominator
     objective: float | None = None
     link_flow: Floats | None = None
+    master_gap: float | None = None  # the part of `gap` that a shift of flows can close, if not all
+
+    @property
+    def excess(self) -> float:
+        """The cost that shifting flows to cheaper paths would save, at these costs."""
+        return (self.gap if self.master_gap is None else self.master_gap) * self.shortest
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +96,14 @@ class Model(ABC):
         """Flows on paths of `source`, as flows on paths of `problem`."""
         return flows
 
+    def totals_of(self, by_source_pair: Floats) -> Floats:
+        """Values by pair of `source`, shaped as `demand`."""
+        return by_source_pair
+
+    def stray(self, flows: PathFlows) -> Floats:
+        """By pair of `source`, the flow that `adopt` has no place for."""
+        return np.zeros(0)
+
     def all_or_nothing(self, paths: PathSet, costs: Floats) -> Floats:
         """Each pair's demand on its cheapest paths, split equally among ties."""
         least = paths.least_by_pair(costs)[paths.pair]
@@ -99,8 +113,7 @@ class Model(ABC):
     def fitted(self, flows: PathFlows) -> PathFlows:
         """The point of H with the shares of `flows`; where they have none, the start's."""
         paths, h = flows.paths, np.maximum(np.nan_to_num(flows.h, posinf=0.0), 0.0)
-        served = np.zeros_like(self.demand)
-        np.add.at(served, paths.pair, h)
+        served = PathFlows(paths, h).served()
         h = h * np.divide(self.demand, served, out=np.zeros_like(served), where=served > 0)[paths.pair]
         bare = (served == 0) & (self.demand > 0)
         if not bare.any() and self.problem.given_paths is None and np.diff(paths.pair_start).all():

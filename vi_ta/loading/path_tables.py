@@ -34,9 +34,7 @@ def path_tables(
         return table(problem.pair_labels(pair) | {"link_sequence": sequences}, flow=h, cost=costs)
 
     def od() -> pd.DataFrame:
-        rate, above = np.zeros_like(least), np.zeros_like(least)
-        np.add.at(rate, pair, h)
-        np.add.at(above, pair, excess)
+        rate, above = flows.served(), PathFlows(flows.paths, excess).served()
         above = np.divide(above, rate, out=np.zeros_like(above), where=rate > 0)
         volume = rate * (departures.hours if departures else 1.0)
         return table(problem.pair_labels(), volume=volume, cost=least + above, least_cost=least, excess_cost=above)

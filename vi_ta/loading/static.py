@@ -21,12 +21,17 @@ from .static_tables import static_tables
 
 
 class StaticModel(Model):
-    """Users equalise `cost` of the link flow, in car equivalents, plus their class's `fixed`."""
+    """Users equalise `cost` of the link flow, in car equivalents, plus their class's `fixed`.
+
+    A variant may extend `cost` for the methods' sake; `own_cost` stays that of the links.
+    """
+
+    most: Floats | None = None  # by link, the hard limit on its flow
 
     def __init__(self, problem: Problem, cost: LinkCost | None = None) -> None:
         self.problem = problem
         self.demand = problem.pairs.volume.copy()
-        self.cost = cost or problem.link_cost
+        self.cost = self.own_cost = cost or problem.link_cost
         self.fixed = problem.user_classes.fixed_cost.copy()
         self.pce = problem.user_classes.pce
         self.pair_class = problem.pairs.user_class.copy()
@@ -39,10 +44,13 @@ class StaticModel(Model):
         """The vehicles of each class on each link."""
         return sums.link_flows(flows, self.pair_class, self.fixed.shape)
 
+    def link_times(self, flow: Floats) -> Floats:
+        return self.cost.value(flow)
+
     def link_costs(self, x: Floats) -> Floats:
         """The cost of each link to each class."""
         with np.errstate(over="ignore"):
-            cost = self.cost.value(self.pce @ x) + self.fixed
+            cost = self.link_times(self.pce @ x) + self.fixed
         if not np.isfinite(cost).all():
             link = int(np.isfinite(cost).all(axis=0).argmin())
             raise InputError(
@@ -100,7 +108,7 @@ class StaticModel(Model):
 
     def judge_at(self, seen: certify.Observed, toll: Floats | float) -> certify.Judgement:
         """The certificate of feasible flows, `toll` being added to the costs by class and link."""
-        return certify.equilibrium(self.problem, seen.x, self.cost, toll)
+        return certify.equilibrium(self.problem, seen.x, self.own_cost, toll)
 
     def judge(self, seen: certify.Observed) -> certify.Judgement:
         return self.judge_at(seen, 0.0)

@@ -62,8 +62,6 @@ class Choices:
 
     def path_flows(self, flow: Floats) -> PathFlows:
         """Every pair takes the options in the same proportions as its whole choice."""
-        if len(self) == 0:
-            return self._flows
         share = flow / self.options.sum_by_pair(flow)[self.options.pair]
         h = self._flows.h.copy()
         h[self._paths] = share[self._option] * self._demand

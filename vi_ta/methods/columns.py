@@ -102,4 +102,4 @@ def newton_step(
 _TRUST = 1e4  # the longest step, in those units: far bounds would blunt the solver's tolerances
 _SNAP = 1e-4
 
-COLUMNS = Method("columns", column_generation, gap=1e-10, max_iterations=300, patience=15)
+COLUMNS = Method("columns", column_generation, gap=1e-10, max_iterations=1000, patience=40)

@@ -17,7 +17,7 @@ def rough_flows(task: Task) -> PathFlows:
     """Flows of about the right size, by which to scale a program."""
     if task.warm or not isinstance(task.model, StaticModel):
         return task.start
-    return min(islice(successive_averages(task), _SCALING_STEPS), key=lambda now: now.gap).flows
+    return min(islice(successive_averages(task), _SCALING_STEPS), key=lambda now: now.excess).flows
 
 
 def direct(

@@ -74,7 +74,7 @@ def extra_projection(
         yield now
         if step_rule == "backtracking":
             tau = min(1.2 * tau, 0.9 * max(limit, tau), 1e9)
-        elif now.gap * now.shortest > (1 + mu) * before.gap * before.shortest:
+        elif now.excess > (1 + mu) * before.excess:
             tau *= sigma
 
 

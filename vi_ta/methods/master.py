@@ -1,6 +1,7 @@
 """Column generation: find cheaper routes, improve the flows on the known ones, and repeat."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +22,7 @@ def generate_columns(
         now = model.price(flows, prune=True)
         yield now
         choices = Choices(model, now.flows)
-        flows = choices.path_flows(improve(choices, now)) if len(choices) else now.flows
+        flows = choices.path_flows(improve(choices, now)) if len(choices) else replace(now.flows, prices=None)
 
 
 def damped(cost: LinkCost, choices: Choices, link_flow: Floats, change: Floats) -> Floats:

@@ -41,6 +41,7 @@ class Method:
         max_iterations: its iteration limit unless told otherwise.
         patience: the iterations without a better gap after which it counts as stalled.
         min_iterations: the iterations that it makes even if its start is good enough.
+        needs: the kind of model that it works on.
     """
 
     name: str
@@ -49,3 +50,4 @@ class Method:
     max_iterations: int = 10_000
     patience: int | None = None
     min_iterations: int = 0
+    needs: type[Model] = Model

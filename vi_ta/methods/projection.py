@@ -4,6 +4,7 @@ H is a product of simplices, one for each pair and interval, so a projection wor
 shares: it maps a point to the nearest shares that are not negative and sum to 1.
 """
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -14,6 +15,9 @@ from ..errors import SolverError
 from ..problem.paths import PathSet
 
 Projection = Callable[[Floats], Floats]
+
+_OSQP = {"eps_abs": 1e-11, "eps_rel": 0, "polishing": False, "rho": 1.0, "adaptive_rho": False}
+_USED = 1e-10
 
 
 def by_sorting(paths: PathSet, shape: tuple[int, ...]) -> Projection:
@@ -50,13 +54,18 @@ def by_cvxpy(paths: PathSet, shape: tuple[int, ...]) -> Projection:
     def project(point: Floats) -> Floats:
         # Neither a shift within a pair nor the depth of a hopeless entry moves the projection.
         shifted = point + paths.least_by_pair(-point)[paths.pair]
-        target.value = np.maximum(shifted, -2.0).ravel()
+        clipped = np.maximum(shifted, -2.0)
+        target.value = clipped.ravel()
         try:
-            program.solve(cp.OSQP, eps_abs=1e-14, eps_rel=0, polishing=False, rho=1.0, adaptive_rho=False)  # type: ignore[no-untyped-call]
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                program.solve(cp.OSQP, **_OSQP)
         except cp.SolverError as error:
             raise SolverError(f"the projection failed: {error}", fatal=False) from None
-        shares = np.asarray(s.value).reshape(shape)
-        shares = np.where(shares > 1e-13, shares, 0.0)
+        # Polish: on the paths that the solver uses, the optimality conditions are linear.
+        used = np.asarray(s.value).reshape(shape) > _USED
+        level = (paths.sum_by_pair(used * clipped) - 1) / paths.sum_by_pair(used * 1.0)
+        shares = np.maximum(clipped - level[paths.pair], 0.0)
         return np.asarray(shares / paths.sum_by_pair(shares)[paths.pair])
 
     return project

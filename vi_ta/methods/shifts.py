@@ -71,7 +71,7 @@ def _move(table: Floats, link: Floats, moved: Ints, leaving: int, count: int, am
 @kernel
 def sweep(
     choice_start: Ints, start: Ints, links: Ints, fixed: Floats, flow: Floats,
-    table: Floats, link_flow: Floats, sweeps: int, enough: float, omega: float,
+    table: Floats, link_flow: Floats, sweeps: int, enough: float,
 ) -> float:  # fmt: skip
     """Pass over the choices until their excess cost is `enough`. Returns the last pass's excess.
 
@@ -137,7 +137,7 @@ def sweep(
                 if difference <= 0.0:
                     continue
                 # Newton's step, halved for as long as it overshoots by more than it gains.
-                amount = change = min(flow[o], omega * difference / slope)
+                amount = change = min(flow[o], difference / slope)
                 for attempt in range(60):
                     after = offset + _move(table, link, moved, leaving, count, change)
                     if after >= -0.9 * difference - 1e-15 * least or attempt == 59:

@@ -97,6 +97,13 @@ class PathSet:
         """Every pair must have a path."""
         return np.minimum.reduceat(values, self.pair_start[:-1], axis=0)
 
+    def softmax(self, utility: Floats) -> tuple[Floats, Floats]:
+        """Each path's logit share of its pair, and each pair's log of the sum of exp(utility)."""
+        top = -self.least_by_pair(-utility)
+        weight = np.exp(utility - top[self.pair])
+        total = self.sum_by_pair(weight)
+        return weight / total[self.pair], top + np.log(total)
+
     def sequences(self, link_ids: Ids) -> list[str]:
         """Each path as its link ids joined by `;`."""
         names, texts = ids.escaped(link_ids), []
@@ -121,8 +128,22 @@ class PathFlows:
 
     def used(self) -> PathFlows:
         """Without the paths that never carry flow."""
-        keep = (self.h != 0).reshape(len(self.h), -1).any(axis=1)
+        keep = (self.h != 0).any(axis=tuple(range(1, self.h.ndim)))
         return PathFlows(self.paths.select(keep), self.h[keep], self.prices)
+
+    def on(self, paths: PathSet) -> PathFlows:
+        """The same flows on exactly these paths, which must hold all that carry any."""
+        if paths is self.paths:
+            return self
+        h, used = np.zeros((len(paths), *self.h.shape[1:])), self.used()
+        np.add.at(h, paths.union(used.paths)[2], used.h)
+        return PathFlows(paths, h, self.prices)
+
+    def served(self) -> Floats:
+        """The total of each pair."""
+        total = np.zeros((len(self.paths.pair_start) - 1, *self.h.shape[1:]))
+        np.add.at(total, self.paths.pair, self.h)
+        return total
 
     def including(self, other: PathSet) -> PathFlows:
         """The same flows, on a set that also holds `other`."""

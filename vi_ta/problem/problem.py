@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Bools, freeze
+from ..arrays import Bools, Floats, freeze
 from ..costs.base import LinkCost
 from ..costs.custom import examine
 from ..errors import InputError, InputWarning, unknown
@@ -192,6 +192,26 @@ class Problem:
     def dynamic(self) -> bool:
         """Whether demand has departure times."""
         return "start_time" in self._arguments["demand"]
+
+    def link_values(self, given: Any, name: str, default: float) -> Floats:
+        """A number for each link, from a column's name, a mapping by link id, or a sequence."""
+        table = Table(self.links, name)
+        if isinstance(given, str):
+            table.source = "links table"
+            table.require(given)
+            name = given
+        elif isinstance(given, Mapping | pd.Series):
+            keyed = Table.of({"link_id": list(given.keys()), name: list(dict(given).values())}, name)
+            places = keyed.lookup("link_id", self.network.link_ids, "a link")
+            keyed.check()
+            table.frame[name] = keyed.frame[name].set_axis(places)
+        elif np.ndim(given) == 0 or np.shape(given) == (len(table),):
+            table.frame[name] = given
+        else:
+            raise InputError(f"{name} needs one number for each of the {len(table)} links.")
+        values = table.numbers(name, default, infinite=True)
+        table.check()
+        return values
 
     def coordinates(self) -> pd.DataFrame:
         """`node_id`, `x_coord` and `y_coord`; NaN where a node has none."""

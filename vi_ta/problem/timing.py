@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..options import number
 from .problem import Problem
 from .table import Table
+from .units import SECONDS
 
 MOST_ENTRIES = 50_000_000  # of an array by pair and interval, or by link and step
 _INTERVALS = 30  # about how many there are, unless the user says
@@ -106,3 +107,10 @@ def _windows(problem: Problem) -> tuple[Floats, Floats, Floats, np.ndarray]:
     rows = np.flatnonzero(problem.pairs.of_row >= 0)
     start, end, volume = problem.demand[["start_time", "end_time", "volume"]].to_numpy(float)[rows].T
     return start, end, volume, problem.pairs.of_row[rows]
+
+
+def seconds_a_unit(problem: Problem) -> tuple[float, tuple[str, ...]]:
+    """The seconds in the problem's unit of link time, and a note if it states none."""
+    if problem.time_unit is None:
+        return 1.0, ("The problem states no time_unit; free_flow_time is taken as seconds.",)
+    return SECONDS[problem.time_unit], ()

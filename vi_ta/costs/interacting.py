@@ -1,0 +1,115 @@
+"""Link times that depend on other links' flows, and so need have no potential."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..options import number
+from .base import SOFTPLUS, LinkCost, cost_table, finite_slope
+from .tabled import tangent_table
+
+if TYPE_CHECKING:
+    from ..problem import Problem
+
+
+class Interacting:
+    """Every link's time as a function of the flows on all links.
+
+    Args:
+        times: from the vector of link flows to the vector of link times.
+        slopes: the diagonal of its Jacobian; by default, one finite difference a link.
+    """
+
+    def __init__(self, times: Callable[[Floats], Any], slopes: Callable[[Floats], Any] | None = None) -> None:
+        self._times, self._slopes = times, slopes
+
+    def __call__(self, flow: Floats) -> Floats:
+        times = np.asarray(self._times(flow.copy()), dtype=float)
+        if times.shape != flow.shape or (times < 0).any():
+            raise InputError(f"link_cost must give {len(flow)} times, one a link, none negative.")
+        return times
+
+    def diagonal(self, flow: Floats) -> Floats:
+        """The cost table of each link's time in its own flow, the others' being held."""
+        times = self(flow)
+        if self._slopes is not None:
+            return tangent_table(times, np.maximum(self._slopes(flow.copy()), 0.0), flow)
+        step, slopes = 1e-6 * (float(flow.max()) or 1.0), np.empty(len(flow))
+        for link in range(len(flow)):
+            moved = flow.copy()
+            moved[link] += step
+            slopes[link] = max((self(moved)[link] - times[link]) / step, 0.0)
+        return tangent_table(times, slopes, flow)
+
+
+class Separable(Interacting):
+    """An ordinary link cost, where an interacting one is expected."""
+
+    def __init__(self, cost: LinkCost) -> None:
+        super().__init__(cost.value, lambda flow: finite_slope(cost, flow))
+        self._table = cost.table()
+
+    def diagonal(self, flow: Floats) -> Floats:
+        return super().diagonal(flow) if self._table is None else self._table
+
+
+class Junctions(Interacting):
+    """Codina's junctions, at which links of `link_type` 0 yield to those of type 1.
+
+    A link with priority keeps its own cost, at flow / hours. One that yields takes
+    t0 + ln(1 + exp(theta b (x - 1))) / theta, where x is the sum of flow / (hours capacity) over
+    itself and the links with priority that enter the same node.
+
+    Args:
+        problem: with the link columns `link_type`, `capacity` and `free_flow_time`.
+        hours: how many hours the demand covers.
+        theta: how sharply the delay sets in.
+        b: the delay's slope in x beyond saturation.
+        capacity: of every link that yields, in place of the problem's own.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        hours: float = 1.0,
+        theta: float = 0.2,
+        b: float = 4.0,
+        capacity: float | None = None,
+    ) -> None:
+        for name, value in {"hours": hours, "theta": theta, "b": b, "capacity": capacity}.items():
+            number(name, value)
+        kind = problem.link_values("link_type", "link_type", np.nan)
+        own, network = problem.link_values("capacity", "capacity", np.nan), problem.network
+        self._yields = kind == 0
+        own = np.where(self._yields, capacity or own, own)
+        if (odd := np.flatnonzero(~(np.isin(kind, (0, 1)) & (own > 0)))).size:
+            raise InputError(
+                f"Junctions need link_type 0 or 1 and a capacity; link {network.link_name(odd[0])} "
+                f"has type {kind[odd[0]]:g} and capacity {own[odd[0]]:g}."
+            )
+        self._t0 = problem.link_values("free_flow_time", "free_flow_time", 0.0)
+        self._cost, self._hours, self._theta = Separable(problem.link_cost), hours, theta
+        self._rate, self._offset = theta * b / (hours * own), theta * b
+        enters = sparse.csr_array((np.ones(network.size), (np.arange(network.size), network.head)))
+        self._rivals = (enters @ enters.T).multiply(~self._yields * self._rate).tocsr()
+
+    def _held(self, flow: Floats) -> Floats:
+        """theta b (x - 1), less the link's own part."""
+        return np.asarray(self._rivals @ flow - self._offset)
+
+    def __call__(self, flow: Floats) -> Floats:
+        delay = np.logaddexp(0.0, self._rate * flow + self._held(flow)) / self._theta
+        return np.where(self._yields, self._t0 + delay, self._cost(flow / self._hours))
+
+    def diagonal(self, flow: Floats) -> Floats:
+        priority = self._cost.diagonal(flow / self._hours) * [1, 1, 1, self._hours, 1, 1, 1]
+        weight = np.full(len(flow), 1 / self._theta)
+        yielding = cost_table(SOFTPLUS, self._t0, weight, 1 / self._rate, self._held(flow))
+        return np.where(self._yields[:, None], yielding, priority)

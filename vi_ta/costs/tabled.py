@@ -1,0 +1,33 @@
+"""Costs that methods make from other costs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats
+from .base import POWER, LinkCost, cost_table
+
+
+class Penalised(LinkCost):
+    """A cost, plus `slope` for each unit of flow beyond `knee`."""
+
+    def __init__(self, cost: LinkCost, slope: Floats, knee: Floats) -> None:
+        self.cost, self.slope, self.knee = cost, slope, knee
+
+    def penalty(self, flow: Floats) -> Floats:
+        return self.slope * np.maximum(flow - self.knee, 0.0)
+
+    def value(self, flow: Floats) -> Floats:
+        return self.cost.value(flow) + self.penalty(flow)
+
+    def derivative(self, flow: Floats) -> Floats:
+        return self.cost.derivative(flow) + self.slope * (flow > self.knee)
+
+    def table(self) -> Floats | None:
+        table = self.cost.table()
+        return None if table is None else np.column_stack([table[:, :-2], self.slope, self.knee])
+
+
+def tangent_table(value: Floats, slope: Floats, flow: Floats) -> Floats:
+    """The cost table of the lines through these values at these flows."""
+    return cost_table(POWER, value - slope * flow, slope, 1.0, 1.0)
