@@ -40,17 +40,8 @@ class LogitModel(StaticModel):
         empty = sums.path_costs(self.paths, self.pair_class, self.link_costs(np.zeros_like(self.fixed)))
         return PathFlows(self.paths, self.all_or_nothing(self.paths, empty))
 
-    def _inside(self, flows: PathFlows) -> tuple[PathFlows, float]:
-        """The flows on the path set, and the total of the rest."""
-        if flows.paths is self.paths:
-            return flows, 0.0
-        _, own, place = self.paths.union(flows.paths)
-        inside = np.isin(place, own)
-        kept = PathFlows(flows.paths.select(inside), flows.h[inside], flows.prices)
-        return kept.on(self.paths), float(flows.h[~inside].sum())
-
     def fitted(self, flows: PathFlows) -> PathFlows:
-        return super().fitted(self._inside(flows)[0]).on(self.paths)
+        return super().fitted(flows.within(self.paths)[0]).on(self.paths)
 
     def price(self, flows: PathFlows, prune: bool = False) -> Iterate:
         flows, costs = flows.on(self.paths), self.path_costs(flows.on(self.paths))
@@ -68,7 +59,7 @@ class LogitModel(StaticModel):
         return [f"{weight:g} {h} (ln({h} / {prior:g}) - 1)" for weight, h, prior in parts]
 
     def observe(self, flows: PathFlows, slack: Floats | float) -> certify.Observed | list[str]:
-        seen, (inside, outside) = super().observe(flows, slack), self._inside(flows)
+        seen, (inside, outside) = super().observe(flows, slack), flows.within(self.paths)
         if isinstance(seen, list):
             return seen
         return [f"{outside:.10g} trips use paths outside the path set"] if outside else replace(seen, flows=inside)

@@ -139,6 +139,15 @@ class PathFlows:
         np.add.at(h, paths.union(used.paths)[2], used.h)
         return PathFlows(paths, h, self.prices)
 
+    def within(self, paths: PathSet) -> tuple[PathFlows, float]:
+        """The flows on exactly these paths, and the total of those on others."""
+        if paths is self.paths:
+            return self, 0.0
+        _, own, place = paths.union(self.paths)
+        inside = np.isin(place, own)
+        kept = PathFlows(self.paths.select(inside), self.h[inside], self.prices)
+        return kept.on(paths), float(self.h[~inside].sum())
+
     def served(self) -> Floats:
         """The total of each pair."""
         total = np.zeros((len(self.paths.pair_start) - 1, *self.h.shape[1:]))

@@ -189,6 +189,11 @@ class Problem:
         return cost
 
     @property
+    def input_notes(self) -> tuple[str, ...]:
+        """The `notes` argument."""
+        return tuple(self._arguments["notes"])
+
+    @property
     def dynamic(self) -> bool:
         """Whether demand has departure times."""
         return "start_time" in self._arguments["demand"]

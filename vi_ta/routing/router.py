@@ -13,17 +13,17 @@ class Router:
 
     def __init__(self, problem: Problem) -> None:
         graph, pairs = problem.network.graph, problem.pairs
-        self._out, self._arcs = grouped(graph.tail, graph.vertices)
-        self._out = self._out.astype(np.uint32)
-        self._tail = graph.tail[self._arcs].astype(np.uint32)
-        self._head = graph.head[self._arcs].astype(np.uint32)
-        self._link = np.where(self._arcs < problem.network.size, self._arcs, -1).astype(np.int32)
+        self.out, self._arcs = grouped(graph.tail, graph.vertices)
+        self.out = self.out.astype(np.uint32)
+        self.tail = graph.tail[self._arcs].astype(np.uint32)
+        self.head = graph.head[self._arcs].astype(np.uint32)
+        self.link = np.where(self._arcs < problem.network.size, self._arcs, -1).astype(np.int32)
         self._allowed = problem.user_classes.allowed
-        self._group_start = pairs.group_start.copy()
-        self._group_class = pairs.user_class[self._group_start[:-1]]
-        source = graph.source[pairs.origin[self._group_start[:-1]]]
+        self.group_start = pairs.group_start.copy()
+        self._group_class = pairs.user_class[self.group_start[:-1]]
+        source = graph.source[pairs.origin[self.group_start[:-1]]]
         self._source = np.where(problem.confined[self._group_class], -1, source)
-        self._sink = graph.sink[pairs.destination].astype(np.uint32)
+        self.sink = graph.sink[pairs.destination].astype(np.uint32)
         self._trees = np.empty((len(source), graph.vertices), np.uint32)
         self._sizes = np.zeros(len(source), np.int64)
         self._pieces = workers.pieces(np.arange(len(source) + 1), len(source) * len(self._arcs))
@@ -43,8 +43,8 @@ class Router:
 
         def piece(first: int, last: int) -> Ints:
             return cheaper_routes(
-                self._tail, self._head, self._out, self._link, by_arc,
-                self._group_class, self._source, self._group_start, self._sink,
+                self.tail, self.head, self.out, self.link, by_arc,
+                self._group_class, self._source, self.group_start, self.sink,
                 self._trees, self._sizes, least, length, first, last,
             )  # fmt: skip
 

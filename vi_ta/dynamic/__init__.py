@@ -1,0 +1,1 @@
+"""Dynamic loading: cells, nodes, link times, and the path costs that follow."""
