@@ -1,5 +1,31 @@
+"""Dynamic user equilibrium under the Merchant-Nemhauser model, as a variational inequality.
+
+    find h* in H  with  <F(h*), h - h*> >= 0  for all h in H
+
+H and F are those of `ctm-vi`, but a cell always receives its capacity:
+
+    sends     S = min(v dt / dx  n,  capacity dt)
+    receives  R = capacity dt
+
+Queues grow without bound before a bottleneck, and never spill back. F still has no potential:
+earlier departures delay later ones, but not the other way round.
+"""
+
+from __future__ import annotations
+
 from functools import partial
+
 from vi_ta.dynamic.model import DynamicModel
-from vi_ta.methods import *
+from vi_ta.methods.dynamic import DYNAMIC_METHODS, best_for
 from vi_ta.registry import Formulation
-FORMULATION = Formulation(name="mn-vi", statement="x", stated_in="VI", methods=(EPM,MSA), dynamic=partial(DynamicModel, "mn"=="ctm"))
+
+SPILLBACK = False
+
+FORMULATION = Formulation(
+    name="mn-vi",
+    statement=__doc__,
+    stated_in="VI",
+    dynamic=partial(DynamicModel, SPILLBACK),
+    methods=DYNAMIC_METHODS,
+    auto=best_for,
+)

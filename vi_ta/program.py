@@ -120,6 +120,29 @@ def explain(formulation: Formulation) -> str:
     return f"{formulation.name}: {inspect.cleandoc(formulation.statement)}"
 
 
+def explain_inequality(formulation: Formulation, problem: Problem, options: dict[str, Any]) -> str:
+    """The statement of a variational inequality, with the sizes of this instance."""
+    factory = formulation.factory(problem)
+    opts.refuse_others(options, repr(formulation.name), factory)
+    model = factory(problem, **options)
+    settings = ", ".join(f"{name}={value}" for name, value in model.settings().items())
+    sizes = f"{model.start().h.size:,} path flows at the start, {model.demand.size:,} demand constraints"
+    return f"{explain(formulation)}\n\n{problem!r}\n{sizes}\n{settings}".rstrip()
+
+
+def explain_options(formulation: Formulation) -> str:
+    users = {
+        "static options": formulation.static,
+        "dynamic options": formulation.dynamic,
+        "options of the program": formulation.program,
+    } | {f"options of {method.name}": method.run for method in formulation.methods}
+    lines = [f"methods: {', '.join(method.name for method in formulation.methods)}"]
+    for label, user in users.items():
+        if defaults := opts.defaults(user):
+            lines.append(f"{label}: {', '.join(f'{name}={value}' for name, value in defaults.items())}")
+    return "\n".join(lines)
+
+
 def build(
     problem: Problem,
     formulation: str | Formulation | None = None,

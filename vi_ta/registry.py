@@ -86,6 +86,10 @@ def _entries() -> dict[str, EntryPoint]:
     return {entry.name: entry for entry in sorted(entry_points(group=GROUP))}
 
 
+def names() -> list[str]:
+    return list(_entries())
+
+
 def find(formulation: str | Formulation) -> Formulation:
     """The formulation of this name, loaded now."""
     if isinstance(formulation, Formulation):

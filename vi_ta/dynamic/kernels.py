@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..compiled import helper, kernel
+from ..compiled import helper, in_place, inlined, kernel
 from .cells import Layout
 
 CAPACITY_PROPORTIONAL, DEMAND_PROPORTIONAL, OUTSIDE = range(3)  # node rules
 BLOCKED = 1e-3  # the least share of its free rate at which a blocked store is timed
 GRIDLOCK = 1e-7  # the share of vehicles that must move in a step
-_TRACE = 1e-10  # the share of a store's vehicles below which a turn holds no one up
+SMALL_TURN = 0.02  # the share of a store's vehicles below which a turn's hold on the rest fades
+_TRACE = 1e-12  # the share that counts as none
 _EMPTY = 1e-12  # the share of the demand that may be left when a loading ends
 
 
@@ -39,6 +40,7 @@ class State(NamedTuple):
     sending: Floats  # by store
     supply: Floats  # by store
     passing: Floats  # by store: the share of its sending that its node lets through
+    trial: Floats  # by store: the same, from one run of a node's rule
     arriving: Floats  # by store
     level: Floats  # by store: the largest share of capacity at which some store feeds it
 
@@ -50,7 +52,7 @@ class Record(NamedTuple):
     outflow: Floats
     service: Floats  # what could have left, had more been there
     ratio: Floats  # the sum over cells of vehicles / outflow
-    cells: Floats  # by step and cell, if it has any rows: the vehicles at the step's start
+    cells: Floats  # by step and watched cell: the vehicles at the step's start
 
 
 @kernel
@@ -116,7 +118,7 @@ def _offer(layout: Layout, parts: Segments, state: State, leaving: Floats, inflo
         state.supply[i] = _supply(layout.backward[i], layout.storage[i] - total[cell_start[i]], capacity[i])
 
 
-@helper
+@inlined
 def _supply(backward: float, room: float, capacity: float) -> float:
     return capacity if backward == np.inf else min(capacity, backward * max(room, 0.0))
 
@@ -137,43 +139,86 @@ def _settle(layout: Layout, state: State, rule: int) -> None:
             for n in range(low, high):
                 passing[inward[n]] = least
         elif least < 1.0:
-            _by_capacity(layout, state, v)
+            _blend(layout, state, v)
 
 
 @helper
-def _by_capacity(layout: Layout, state: State, v: int) -> None:
-    """Tampere's node: all stores rise at the same share of their capacity, and each stops when
-    it has sent all, or when a way out that it needs is full. A stopped store has `passing` >= 0."""
-    demand, passing, sending, left = state.demand, state.passing, state.sending, state.arriving
-    low, high, base = layout.in_start[v], layout.in_start[v + 1], layout.out_start[v]
-    ways, rising = layout.out_start[v + 1] - base, 0
-    for j in range(ways):
-        left[layout.outward[base + j]] = state.supply[layout.outward[base + j]]
+def _blend(layout: Layout, state: State, v: int) -> None:
+    """The mean of Tampere's node over thresholds from 0 to SMALL_TURN.
+
+    By his rule a single vehicle that turns into a full link holds up its whole store, so costs
+    jump, and an equilibrium need not exist. The mean is continuous, and is his rule itself
+    wherever no turn's share is that small.
+    """
+    low, high, lower = layout.in_start[v], layout.in_start[v + 1], _TRACE
     for n in range(low, high):
-        if sending[layout.inward[n]] > 0:
-            passing[layout.inward[n]], rising = -1.0, rising + 1
+        state.passing[layout.inward[n]] = 0.0
+    while lower < SMALL_TURN:
+        upper = SMALL_TURN
+        for n in range(low, high):
+            i = layout.inward[n]
+            for t in range(layout.turn_start[i], layout.turn_start[i + 1] - 1):
+                if state.sending[i] > 0 and state.demand[t] / state.sending[i] > lower:
+                    upper = min(upper, state.demand[t] / state.sending[i])
+        _by_capacity(layout, state, v, lower)
+        for n in range(low, high):
+            state.passing[layout.inward[n]] += state.trial[layout.inward[n]] * (upper - lower) / (SMALL_TURN - _TRACE)
+        lower = upper
+    for n in range(low, high):
+        state.passing[layout.inward[n]] = min(state.passing[layout.inward[n]], 1.0)
+
+
+@inlined
+def _turning(layout: Layout, state: State, i: int, j: int) -> float:
+    """The share of store i's sending that is for its node's j-th way out."""
+    return float(state.demand[layout.turn_start[i] + j] / state.sending[i]) if state.sending[i] > 0 else 0.0
+
+
+@helper
+def _by_capacity(layout: Layout, state: State, v: int, small: float) -> None:
+    """Tampere's node, in `trial`: all stores rise at the same share of their capacity, and each
+    stops when it has sent all, or when a way out that it needs is full. A store that is still
+    rising has `trial` below zero. Turns of no more than the share `small` are served first."""
+    trial, sending, left, reserved = state.trial, state.sending, state.arriving, state.level
+    low, high, base = layout.in_start[v], layout.in_start[v + 1], layout.out_start[v]
+    ways, rising = layout.out_start[v + 1] - base, high - low
+    for j in range(ways):
+        out = layout.outward[base + j]
+        reserved[out] = 0.0
+        for n in range(low, high):
+            if _TRACE < _turning(layout, state, layout.inward[n], j) <= small:
+                reserved[out] += state.demand[layout.turn_start[layout.inward[n]] + j]
+        left[out] = state.supply[out] - reserved[out]
+    for n in range(low, high):
+        trial[layout.inward[n]] = -1.0
     while rising > 0:
-        level, tightest, done = np.inf, -1, -1
+        level, tightest, some_done = np.inf, -1, False
         for j in range(ways):
             claim = 0.0
             for n in range(low, high):
                 i = layout.inward[n]
-                if passing[i] < 0 and demand[layout.turn_start[i] + j] > _TRACE * sending[i]:
-                    claim += layout.capacity[i] * demand[layout.turn_start[i] + j] / sending[i]
+                if trial[i] < 0 and _turning(layout, state, i, j) > small:
+                    claim += layout.capacity[i] * _turning(layout, state, i, j)
             if claim > 0 and left[layout.outward[base + j]] < level * claim:
                 level, tightest = max(left[layout.outward[base + j]], 0.0) / claim, j
         for n in range(low, high):
             i = layout.inward[n]
-            if passing[i] < 0 and sending[i] <= level * layout.capacity[i]:
-                done = i
+            some_done |= trial[i] < 0 and sending[i] <= level * layout.capacity[i]
         for n in range(low, high):
             i = layout.inward[n]
-            if passing[i] >= 0 or (done >= 0 and sending[i] > level * layout.capacity[i]):
-                continue
-            if done >= 0 or demand[layout.turn_start[i] + tightest] > _TRACE * sending[i]:
-                passing[i], rising = min(level * layout.capacity[i] / sending[i], 1.0), rising - 1
+            done = sending[i] <= level * layout.capacity[i]
+            if trial[i] < 0 and (done if some_done else _turning(layout, state, i, tightest) > small):
+                trial[i], rising = 1.0 if done else level * layout.capacity[i] / sending[i], rising - 1
                 for j in range(ways):
-                    left[layout.outward[base + j]] -= passing[i] * demand[layout.turn_start[i] + j]
+                    if _turning(layout, state, i, j) > small:
+                        left[layout.outward[base + j]] -= trial[i] * state.demand[layout.turn_start[i] + j]
+    for j in range(ways):
+        out = layout.outward[base + j]
+        if reserved[out] > state.supply[out]:
+            for n in range(low, high):
+                i = layout.inward[n]
+                if _TRACE < _turning(layout, state, i, j) <= small:
+                    trial[i] = min(trial[i], state.supply[out] / reserved[out])
 
 
 @helper
@@ -188,8 +233,8 @@ def _cross(layout: Layout, state: State, rule: int, service: Floats) -> None:
             flow, level = 0.0, 0.0
             for n in range(low, high):
                 i = inward[n]
-                if demand[turn_start[i] + j] > _TRACE * sending[i]:
-                    level = max(level, passing[i] * sending[i] / capacity[i])
+                hold = min(_turning(layout, state, i, j) / SMALL_TURN, 1.0)
+                level = max(level, hold * passing[i] * sending[i] / capacity[i])
                 flow += passing[i] * demand[turn_start[i] + j]
             arriving[layout.outward[base + j]] = flow
             state.level[layout.outward[base + j]] = level if rule == CAPACITY_PROPORTIONAL else 0.0
@@ -197,10 +242,12 @@ def _cross(layout: Layout, state: State, rule: int, service: Floats) -> None:
             i = inward[n]
             flow, most = passing[i] * sending[i], capacity[i]
             for j in range(ways):
-                if demand[turn_start[i] + j] > _TRACE * sending[i]:
+                turning = _turning(layout, state, i, j)
+                if turning > _TRACE:
                     out = layout.outward[base + j]
-                    spare = max(state.supply[out] - arriving[out], 0.0) * sending[i] / demand[turn_start[i] + j]
-                    most = min(most, max(flow + spare, state.level[out] * capacity[i]))
+                    spare = max(state.supply[out] - arriving[out], 0.0) / turning
+                    fair = 1 - (1 - state.level[out]) * min(turning / SMALL_TURN, 1.0)
+                    most = min(most, max(flow + spare, fair * capacity[i]))
             service[i] = flow if passing[i] < 1.0 - 1e-9 and flow > 1e-9 * capacity[i] else most
 
 
@@ -240,10 +287,10 @@ def _move(layout: Layout, parts: Segments, state: State, inflow: Floats, outflow
     return moved
 
 
-@kernel
+@in_place
 def run(
     layout: Layout, parts: Segments, state: State, record: Record,
-    leaving: Floats, per_interval: int, rule: int, first: int, last: int, resume: bool,
+    watch: Ints, leaving: Floats, per_interval: int, rule: int, first: int, last: int, resume: bool,
 ) -> int:  # fmt: skip
     """Take steps `first` to `last`, or until traffic has ended. Returns the next step.
 
@@ -256,9 +303,8 @@ def run(
             everyone += leaving[k, u] * per_interval
     for s in range(first, last):
         if not (resume and s == first):
-            if len(record.cells):
-                for c in range(len(state.total)):
-                    record.cells[s, c] = state.total[c]
+            for n in range(len(watch)):
+                record.cells[s, n] = state.total[watch[n]]
             now = leaving[s // per_interval] if s < departing else leaving[0, :0]
             _offer(layout, parts, state, now, record.inflow[s])
             if rule == OUTSIDE:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..compiled import inlined, kernel
+from ..compiled import in_place, inlined, kernel
 
 
 @kernel
@@ -40,13 +40,14 @@ def cumulative_times(inflow: Floats, service: Floats, lag: Floats, after: Floats
 @inlined
 def read(time: Floats, lag: Floats, i: int, at: float) -> float:
     """Store i's time for a vehicle that enters at `at`. Beyond the table, its queue runs down."""
-    s, last = np.uint64(at), time.shape[1] - 1
-    if at >= last:
-        return max(lag[i], time[i, last] - (at - last))
-    return time[i, s] + (at - s) * (time[i, s + np.uint64(1)] - time[i, s])
+    s, last, row = int(at), time.shape[1] - 1, np.uint64(i)
+    if s >= last:
+        return float(max(lag[row], time[row, last] - (at - last)))
+    before, after = time[row, np.uint64(s)], time[row, np.uint64(s + 1)]
+    return float(before + (at - s) * (after - before))
 
 
-@kernel
+@in_place
 def path_times(
     start: Ints, links: Ints, gate: Ints, time: Floats, lag: Floats, leave: Floats, actual: bool,
     total: Floats, first: int, last: int,
@@ -56,9 +57,9 @@ def path_times(
     for p in range(first, last):
         so_far = total[p]
         for k in range(len(leave)):
-            so_far[k] = read(time, lag, np.uint64(gate[links[start[p]]]), leave[k])
+            so_far[k] = read(time, lag, gate[links[start[p]]], leave[k])
         for n in range(start[p], start[p + 1]):
-            a = np.uint64(links[n])
+            a = np.int64(links[n])
             for k in range(len(leave)):
                 so_far[k] += read(time, lag, a, leave[k] + so_far[k] if actual else leave[k])
 
@@ -99,7 +100,7 @@ def quickest_routes(
                 if key > label[u]:
                     continue
                 for arc in range(out[u], out[u + 1]):
-                    a, v, reach = link[arc], head[arc], key
+                    a, v, reach = np.int64(link[arc]), head[arc], key
                     if label[v] <= key:
                         continue
                     if a >= 0:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import workers
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..errors import InputError, unknown
 from ..problem.paths import PathFlows
 from . import kernels
@@ -63,26 +63,25 @@ class Loading:
     arrived: Floats  # in all, or by used path
 
 
-def load_cells(cells: Cells, flows: PathFlows, node_model: str | NodeModel, *, detail: bool = False) -> Loading:
-    """With `detail`, also record every cell, and count each path's arrivals."""
+def load_cells(cells: Cells, flows: PathFlows, node_model: str | NodeModel, *, watch: Ints | None = None, by_path: bool = False) -> Loading:
+    """Record the cells to `watch`. With `by_path`, count each path's arrivals."""
+    watch = np.zeros(0, np.int64) if watch is None else watch
     layout, stores = cells.layout, len(cells.layout.lag)
     used = np.flatnonzero(flows.h.any(axis=1))
-    parts = kernels.segments(layout, flows.paths.start, flows.paths.links, used, detail)
+    parts = kernels.segments(layout, flows.paths.start, flows.paths.links, used, by_path)
     leaving = np.ascontiguousarray(flows.h[used].T) * (cells.step / 3600)
     count = int(layout.cell_start[-1])
     state = kernels.State(
-        np.zeros(parts.first[-1] + (len(used) if detail else 1)),
+        np.zeros(parts.first[-1] + (len(used) if by_path else 1)),
         *np.zeros((2, count)),
         np.zeros(layout.turn_start[-1]),
-        *np.zeros((5, stores)),
+        *np.zeros((6, stores)),
     )
     # Without a horizon, `cells.steps` is far more than is needed; unwritten memory costs nothing.
     steps = cells.steps
-    if detail:
-        steps = len(load_cells(cells, flows, node_model).record.inflow)
-    record = kernels.Record(*np.empty((4, steps, stores)), np.empty((steps if detail else 0, count)))
+    record = kernels.Record(*np.empty((4, steps, stores)), np.empty((steps, len(watch))))
     rule = NODE_MODELS[node_model] if isinstance(node_model, str) else kernels.OUTSIDE
-    arguments = layout, parts, state, record, leaving, cells.per_interval, rule
+    arguments = layout, parts, state, record, watch, leaving, cells.per_interval, rule
     end = kernels.run(*arguments, 0, steps, False)
     while end < 0:
         assert callable(node_model)

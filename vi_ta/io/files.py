@@ -44,6 +44,10 @@ class Reading:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}.")
 
+    def refuse_unused_columns(self) -> None:
+        if unused := self.columns.keys() - self.renamed:
+            raise InputError(f"No file has a column named {' or '.join(map(repr, sorted(unused)))}.")
+
     def text(self, path: Path) -> str:
         """The file's text, with every line end made a line feed."""
         data = _bytes(path)

@@ -96,8 +96,7 @@ def read(
         if table is not None:
             is_file = isinstance(table, str | os.PathLike)
             arguments[role] = read_table(Path(str(table)), reading, expected) if is_file else table
-    if unused := reading.columns.keys() - reading.renamed:
-        raise InputError(f"No file has a column named {' or '.join(map(repr, sorted(unused)))}.")
+    reading.refuse_unused_columns()
     overrides = {"toll_factor": toll_factor, "distance_factor": distance_factor, "cost": cost}
     overrides |= {"time_unit": time_unit, "length_unit": length_unit}
     arguments |= {name: value for name, value in overrides.items() if value is not None}

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Floats, starts
+from ..arrays import Bools, Floats
 from ..certify import static as certify
 from ..certify.certificate import infeasible, ratio
 from ..certify.feasibility import path_violations
@@ -69,7 +69,7 @@ class StaticModel(Model):
         """All or nothing, at the costs of the empty network."""
         cost = self.link_costs(np.zeros_like(self.fixed))
         _, length, links = self.router.cheaper(cost, np.full(len(self.demand), np.inf))
-        paths = PathSet(starts((length > 0).astype(np.int64)), starts(length[length > 0]), links)
+        paths = PathSet.found(length, links)
         if self.problem.given_paths is not None:
             paths = self.problem.given_paths.union(paths)[0]
         return PathFlows(paths, self.all_or_nothing(paths, sums.path_costs(paths, self.pair_class, cost)))

@@ -1,7 +1,7 @@
 """Frank-Wolfe and successive averages: h + a (y - h), y being the all-or-nothing flows."""
 
-from collections.abc import Callable, Iterator
-from itertools import count
+from collections.abc import Callable, Generator, Iterator
+from itertools import count, islice
 
 from ..arrays import Floats
 from ..loading.model import Iterate
@@ -28,6 +28,16 @@ def successive_averages(task: Task) -> Iterator[Iterate]:
     if task.warm:
         terms = max(1.0, 1 / max(task.model.price(task.start).gap, 1e-12))
     return _averages(task, lambda k, now, y: 1 / (k + terms))
+
+
+def msa_start(task: Task, steps: int) -> Generator[Iterate, None, Iterate]:
+    """The first iterates of a method that MSA starts off, unless it is warm. Returns the best."""
+    best = None
+    for now in islice(successive_averages(task), 1 if task.warm else steps + 1):
+        yield now
+        best = now if best is None or now.gap < best.gap else best
+    assert best is not None
+    return best
 
 
 def frank_wolfe(task: Task) -> Iterator[Iterate]:

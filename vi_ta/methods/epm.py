@@ -5,7 +5,6 @@ that leaves the solutions alone and makes tau a pure number.
 """
 
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
@@ -13,12 +12,12 @@ from ..arrays import Floats
 from ..errors import InputError, unknown
 from ..loading.model import Iterate
 from ..problem.paths import PathFlows, PathSet
-from .averaging import successive_averages
+from .averaging import msa_start
 from .method import Method, Task
 from .projection import PROJECTIONS
 
 _SAFETY = 0.8  # tau stays below this share of 1 / L, L being the local Lipschitz constant
-_LARGEST_PROGRAM = 50_000  # shares; beyond it, projection="auto" takes the closed form
+_LARGEST_PROGRAM = 2000  # shares; beyond it, projection="auto" takes the closed form
 
 
 def extra_projection(
@@ -46,8 +45,7 @@ def extra_projection(
     if not (tau > 0 and 0 < sigma < 1 and mu >= 0 and msa_iterations >= 0):
         raise InputError("epm needs tau > 0, 0 < sigma < 1, mu >= 0 and msa_iterations >= 0.")
     model = task.model
-    for now in islice(successive_averages(task), 1 if task.warm else msa_iterations + 1):
-        yield now
+    now = yield from msa_start(task, msa_iterations)
 
     # Free pairs would have no unit of cost; a tenth of the average stands in.
     least = np.abs(now.flows.paths.least_by_pair(now.costs))

@@ -68,6 +68,12 @@ class Network:
         """The arcs of the graph that are open where these links are."""
         return np.concatenate([allowed, np.ones(len(self.graph.tail) - self.size, bool)])
 
+    def between(self, tail: Ints, head: Ints) -> tuple[Ints, Ints, Ints]:
+        """`low`, `high` and `order`: the links from tail[i] to head[i] are order[low[i]:high[i]]."""
+        known, wanted = self.tail * len(self.node_ids) + self.head, tail * len(self.node_ids) + head
+        order = np.argsort(known, kind="stable")
+        return np.searchsorted(known[order], wanted), np.searchsorted(known[order], wanted, "right"), order
+
     def link_name(self, link: int) -> str:
         tail, head = self.node_ids[self.tail[link]], self.node_ids[self.head[link]]
         return f"{self.link_ids[link]} ({tail} -> {head})"

@@ -110,10 +110,7 @@ def _flag_items(table: Table, column: str, start: Ints, bad: Bools, cause: str, 
 def _links_between(table: Table, network: Network, start: Ints, nodes: Ints) -> tuple[Ints, Ints]:
     tail, head = np.delete(nodes, start[1:] - 1), np.delete(nodes, start[:-1])
     start = start - np.arange(len(start))
-    size = len(network.node_ids)
-    known, wanted = network.tail * size + network.head, tail * size + head
-    order = np.argsort(known)
-    low, high = (np.searchsorted(known[order], wanted, side) for side in ("left", "right"))
+    low, high, order = network.between(tail, head)
     if (high - low != 1).any():
         ends = zip(network.node_ids[tail], network.node_ids[head], strict=True)
         steps = np.array([f"{a} to {b}" for a, b in ends])

@@ -42,6 +42,11 @@ class PathSet:
         links = np.fromiter(chain.from_iterable(routes), np.int32, int(start[-1]))
         return PathSet.sorted(np.array(pair, np.int64), start, links, pairs)
 
+    @staticmethod
+    def found(length: Ints, links: Ints) -> PathSet:
+        """One path for each pair whose `length` is not zero."""
+        return PathSet(starts((length > 0).astype(np.int64)), starts(length[length > 0]), links)
+
     def __len__(self) -> int:
         return len(self.start) - 1
 

@@ -152,6 +152,10 @@ class Problem:
                 warnings.warn(note, InputWarning, stacklevel=2)
         return changed
 
+    def arguments(self) -> dict[str, Any]:
+        """The constructor's arguments that bear on a solution. Their tables are not copies."""
+        return {name: value for name, value in self._arguments.items() if name not in ("name", "notes")}
+
     def _frame(self, role: str) -> pd.DataFrame | None:
         frame: pd.DataFrame | None = self._arguments[role]
         return None if frame is None else frame.copy()

@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..options import number
 from . import units
 from .problem import Problem
+from .timing import seconds_a_unit
 
 
 def make_dynamic(
@@ -27,17 +28,26 @@ def make_dynamic(
     """
     number("duration", duration)
     number("scale", scale)
-    number("min_time", min_time, zero=True)
     if problem.dynamic:
         raise InputError("This problem is dynamic already.")
     unit = units.canonical(time_unit or problem.time_unit or "min", units.SECONDS, "time unit")
     notes = [] if time_unit or problem.time_unit else ["Free-flow times are taken as minutes."]
-    demand, links = problem.demand, problem.links
+    demand = problem.demand
     demand = demand.assign(volume=demand["volume"] * scale * duration / 3600, start_time=0.0, end_time=float(duration))
-    least = min_time / units.SECONDS[unit]
-    if min_time and (short := problem.link_values("free_flow_time", "free_flow_time", 0.0) < least).any():
-        links["free_flow_time"] = np.where(short, least, links["free_flow_time"])
-        if "jam_density" in links:
-            links.loc[short, "jam_density"] = np.nan
-        notes.append(f"{short.sum()} links quicker than {min_time:g} s are lengthened to that.")
-    return problem.replace(links=links, demand=demand, time_unit=unit, notes=(*problem.input_notes, *notes))
+    return lengthened(problem.replace(demand=demand, time_unit=unit, notes=(*problem.input_notes, *notes)), min_time)
+
+
+def lengthened(problem: Problem, min_time: float) -> Problem:
+    """The problem with no link quicker than this many seconds."""
+    number("min_time", min_time, zero=True)
+    if not min_time:
+        return problem
+    if not problem.dynamic:
+        raise InputError("min_time applies to dynamic problems only.")
+    links, least = problem.links, min_time / seconds_a_unit(problem)[0]
+    short = problem.link_values("free_flow_time", "free_flow_time", 0.0) < least
+    links["free_flow_time"] = np.where(short, least, links["free_flow_time"])
+    if "jam_density" in links:
+        links.loc[short, "jam_density"] = np.nan
+    note = f"{short.sum()} links quicker than {min_time:g} s are lengthened to that."
+    return problem.replace(links=links, notes=(*problem.input_notes, note)) if short.any() else problem

@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import workers
 from ..arrays import Bools, Floats, Ints, starts
-from ..compiled import kernel
+from ..compiled import in_place
 from ..problem.paths import PathFlows, PathSet
 
 
@@ -53,7 +53,7 @@ def joined(paths: PathSet, keep: Bools, length: Ints, links: Ints) -> tuple[Path
     return PathSet(pair_start, start, result), old
 
 
-@kernel
+@in_place
 def _load(
     start: Ints, links: Ints, path_class: Ints, h: Floats, x: Floats, first: int, last: int
 ) -> None:
@@ -64,7 +64,7 @@ def _load(
                 x[k, links[i]] += flow
 
 
-@kernel
+@in_place
 def _add_up(
     start: Ints, links: Ints, path_class: Ints, cost: Floats, total: Floats, first: int, last: int
 ) -> None:
@@ -76,7 +76,7 @@ def _add_up(
         total[p] = so_far
 
 
-@kernel
+@in_place
 def _copy(
     old: Ints, new: Ints, is_new: Bools, source: Ints, start: Ints, links: Ints, first: int, last: int
 ) -> None:

@@ -1,0 +1,115 @@
+"""How equilibrium link flows answer to a small change, by implicit differentiation.
+
+On the paths in use, the change dx of the flows by class and link solves
+
+    minimise    1/2 sum_a t'_a df_a^2  +  dc . dx
+    subject to  dx comes from path changes that sum to each pair's change of demand
+
+where dc is the direct change of the link costs.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, sparse
+
+from ..arrays import Floats, Ints, rows
+from ..costs.base import finite_slope
+from ..errors import InputError, InputWarning, unknown
+from ..loading.static import StaticModel
+from ..methods.softmax import covariance
+from ..problem import Problem, ids
+from ..problem.link_costs import families
+from ..problem.paths import PathSet
+from ..problem.table import Table
+from ..result import Result
+from .entropy import most_likely, separable_model
+
+_MOST_ENTRIES = 50_000_000
+
+
+def sensitivity(problem: Problem, to: str, result: Result | None = None, *, of: Sequence[Any] | None = None) -> pd.DataFrame:
+    """The derivative of each link's flow (a row) by each parameter (a column).
+
+    Args:
+        problem: a static one.
+        to: `"demand"`, by OD pair; or `"capacity"` or `"toll"`, by link. A toll is in money where
+            the problem puts a value on it, and otherwise in units of cost.
+        result: of `beckmann` or `system-optimum` on it; by default the equilibrium is solved for.
+        of: the link ids, or the (origin, destination) pairs, with the class first if there are
+            classes; by default all.
+    """
+    if to not in ("demand", "capacity", "toll"):
+        raise unknown("parameter", to, ["demand", "capacity", "toll"])
+    model, flows = separable_model(problem, result)
+    flows = most_likely(model, flows)
+    used = flows.h > 1e-7 * model.demand[flows.paths.pair]
+    if not used.all():
+        warnings.warn(
+            f"{(~used).sum()} cheapest paths carry no flow. They are held at zero, so a derivative "
+            "may hold on one side only.", InputWarning, stacklevel=2,
+        )  # fmt: skip
+    paths, size, classes = flows.paths.select(used), problem.network.size, len(model.pce)
+    flow = model.pce @ model.load(flows)
+    slope, (chosen, labels) = finite_slope(model.cost, flow), _parameters(problem, to, of)
+    if len(chosen) * size * classes > _MOST_ENTRIES:
+        raise InputError(f"{len(chosen):,} parameters on {size:,} links are too many; name some with of=.")
+
+    own = paths.links + size * model.pair_class[paths.pair][rows(paths.start)]
+    incidence = PathSet(paths.pair_start, paths.start, own.astype(np.int32)).incidence(classes * size)
+    total = sparse.hstack([sparse.eye_array(size)] * classes, format="csr")
+    direct, moved = np.zeros((2, classes * size, len(chosen)))  # flows are in car equivalents
+    if to == "demand":
+        moved = incidence[paths.pair_start[chosen]].T.toarray() * model.pce[model.pair_class[chosen]]
+    else:
+        change = _by_toll(problem) if to == "toll" else _by_capacity(model, flow, slope)
+        direct = (sparse.diags_array(change.ravel()) @ total.T).tocsc()[:, chosen].toarray()
+
+    # The range of the covariance is the set of changes that keep every pair's total.
+    spread = covariance(paths, incidence, np.ones(len(paths)))
+    live = np.flatnonzero(spread.diagonal() > 1e-12)
+    if len(live):
+        values, vectors = linalg.eigh(spread[live][:, live].toarray())
+        basis = vectors[:, values > 1e-10 * values.max()]
+        response = total[:, live] @ basis
+        push = basis.T @ direct[live] + response.T @ (slope[:, None] * (total @ moved))
+        moved[live] -= basis @ (linalg.pinvh(response.T @ (slope[:, None] * response), rtol=1e-13) @ push)
+    return pd.DataFrame(total @ moved, pd.Index(problem.network.link_ids, name="link_id"), labels)
+
+
+def _parameters(problem: Problem, to: str, of: Sequence[Any] | None) -> tuple[Ints, pd.Index]:
+    if to == "demand":
+        labels: pd.Index = pd.MultiIndex.from_frame(pd.DataFrame(problem.pair_labels()))
+    else:
+        labels = pd.Index(problem.network.link_ids, name="link_id")
+    if of is None:
+        return np.arange(len(labels)), labels
+
+    def key(label: Any) -> tuple[str, ...]:
+        return tuple(map(ids.key, label if isinstance(label, tuple | list) else [label]))
+
+    places = {key(label): place for place, label in enumerate(labels)}
+    if strange := [label for label in of if key(label) not in places]:
+        raise InputError(f"{strange[0]!r} is no {'OD pair with demand' if to == 'demand' else 'link'} of this problem.")
+    chosen = np.array([places[key(label)] for label in of], np.int64)
+    return chosen, labels[chosen]
+
+
+def _by_toll(problem: Problem) -> Floats:
+    factor = problem.user_classes.toll_factor
+    return np.outer(factor if factor.any() else np.ones(len(factor)), np.ones(problem.network.size))
+
+
+def _by_capacity(model: StaticModel, flow: Floats, slope: Floats) -> Floats:
+    """A cost that depends on flow / capacity changes by -t' flow / capacity."""
+    problem = model.problem
+    if not isinstance(problem.cost, str):
+        raise InputError("How a cost of your own depends on capacity is not known.")
+    curved = ~families(Table.of(problem.links, "links"), problem.cost)["linear"] & (slope > 0)
+    capacity = problem.link_values("capacity", "capacity", np.inf)
+    return np.tile(np.divide(-slope * flow, capacity, out=np.zeros_like(flow), where=curved), (len(model.pce), 1))

@@ -1,0 +1,116 @@
+"""Whether F is symmetric and monotone near a point, from finite differences."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from .. import display
+from ..arrays import Floats
+from ..backends.stopping import Clock
+from ..crosscheck.checking import judge_of
+from ..errors import InputError
+from ..loading.static import StaticModel
+from ..methods import Task
+from ..methods.averaging import successive_averages
+from ..problem import Problem
+from ..problem.paths import PathFlows
+from ..registry import Formulation
+from ..solving import start_of
+
+_DIRECTIONS = 200
+_TOLERANCE = 1e-5  # finite differences see no finer
+
+
+@dataclass(frozen=True, repr=False)
+class Diagnosis:
+    """An estimate at one point, and no proof for any other.
+
+    Attributes:
+        asymmetry: |J - J'| / |J + J'|, J being F's Jacobian in the directions tried.
+        least_curvature: the least eigenvalue of J's symmetric part, over the norm of J.
+        directions: how many were tried. If fewer than `dimension`, they were drawn at random.
+        dimension: of the point.
+        fits: the formulations that suit such an F.
+    """
+
+    asymmetry: float
+    least_curvature: float
+    directions: int
+    dimension: int
+    fits: tuple[str, ...]
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether F is locally the gradient of a function."""
+        return self.asymmetry <= _TOLERANCE
+
+    @property
+    def monotone(self) -> bool:
+        """Whether F is locally monotone, under which `epm` converges."""
+        return self.least_curvature >= -_TOLERANCE
+
+    def __repr__(self) -> str:
+        rows = [
+            ("symmetric", f"{'yes' if self.symmetric else 'no'} (asymmetry {self.asymmetry:.2g})"),
+            ("monotone", f"{'yes' if self.monotone else 'no'} (least curvature {self.least_curvature:.2g})"),
+            ("fits", ", ".join(self.fits) + ("" if self.monotone else "; no method is sure to converge")),
+        ]
+        return display.as_text(f"F near one point, in {self.directions} of {self.dimension} directions", rows)
+
+
+def diagnose(
+    target: Problem | Callable[[Floats], Any], formulation: str | Formulation | None = None, *, at: Any = None, **options: Any
+) -> Diagnosis:
+    """Estimate whether F is symmetric and monotone near a point.
+
+    Args:
+        target: a problem, whose path costs are F; or any function from flows to costs.
+        formulation: whose model gives the problem's path costs, as in `solve`.
+        at: for a function, its argument. For a problem, a `Result` or a table of path flows; by
+            default the flows after a few steps of MSA.
+        **options: those of the formulation.
+    """
+    if not isinstance(target, Problem):
+        if at is None or not callable(target):
+            raise InputError("diagnose needs a Problem, or a function and the point `at`.")
+        return _of_function(target, np.asarray(at, dtype=float), False)
+    _, model = judge_of(target, at, formulation, options)
+    start = start_of(model, at)[0]
+    *_, now = islice(successive_averages(Task(model, start, False, 0.0, Clock())), 10 if at is None else 1)
+    paths, h = now.flows.paths, now.flows.h.copy()
+    live = model.demand[paths.pair] > 0
+    weight = model.pce[model.pair_class[paths.pair]] if isinstance(model, StaticModel) else 1.0
+
+    def costs(flows: Floats) -> Floats:
+        h[live] = flows
+        return np.asarray((weight * model.path_costs(PathFlows(paths, h)))[live])
+
+    return _of_function(costs, h[live], target.dynamic and not isinstance(model, StaticModel))
+
+
+def _of_function(function: Callable[[Floats], Any], point: Floats, dynamic: bool) -> Diagnosis:
+    size, unit = point.size, float(np.abs(point).mean()) or 1.0
+    point = np.where(point >= 0, np.maximum(point, 1e-3 * unit), point)  # off the edge h = 0
+    basis = np.eye(size) if size <= _DIRECTIONS else np.linalg.qr(np.random.default_rng(0).normal(size=(size, _DIRECTIONS)))[0]
+
+    def value(shift: Floats) -> Floats:
+        costs = np.asarray(function(point + shift.reshape(point.shape)), dtype=float)
+        if costs.shape != point.shape or not np.isfinite(costs).all():
+            raise InputError(f"F must give finite costs of shape {point.shape}.")
+        return costs.ravel()
+
+    step = 1e-4 * unit
+    jacobian = basis.T @ np.column_stack([(value(step * v) - value(-step * v)) / (2 * step) for v in basis.T])
+    # Below this, a difference of costs is rounding error.
+    floor = 1e-8 * float(np.abs(value(np.zeros(size))).max()) / step or 1e-300
+    both = jacobian + jacobian.T
+    asymmetry = float(np.linalg.norm(jacobian - jacobian.T) / max(float(np.linalg.norm(both)), floor))
+    curvature = float(np.linalg.eigvalsh(both / 2)[0] / max(float(np.linalg.norm(jacobian, 2)), floor))
+    convex = asymmetry <= _TOLERANCE and curvature >= -_TOLERANCE
+    fits = ("beckmann",) * convex + (("ctm-vi", "mn-vi") if dynamic else ("static-vi",))
+    return Diagnosis(asymmetry, curvature, basis.shape[1], size, fits)

@@ -1,0 +1,98 @@
+"""The most likely path flows of an equilibrium.
+
+    maximise    -sum_p h_p ln h_p
+    subject to  each pair's demand, and the equilibrium's flow on every link whose cost rises
+
+Its solution is a logit split under one multiplier a link, which Newton's method finds.
+"""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import xlogy
+
+from ..arrays import Floats
+from ..errors import InputError, SolverError
+from ..loading.static import StaticModel
+from ..loading.warm_start import warm_start
+from ..methods.equilibrium_paths import TIE, equilibrium_paths
+from ..methods.softmax import covariance, solve_shifted
+from ..problem import Problem
+from ..problem.paths import PathFlows
+from ..result import Result
+from ..solving import solve
+
+_MATCH = 1e-12  # of the largest link flow
+
+
+def separable_model(problem: Problem, result: Result | None) -> tuple[StaticModel, PathFlows]:
+    """The model of a plain equilibrium or optimum, and its solution on all its cheapest paths."""
+    name = result.formulation if result else "beckmann"
+    if problem.dynamic or name not in ("beckmann", "system-optimum") or (result and result.settings.get("max_flow") is not None):
+        raise InputError("This needs a static problem under 'beckmann' or 'system-optimum', without side constraints.")
+    if result and any(column.startswith("toll") for column in result.links):
+        raise InputError("This needs a result without added constraints.")
+    model = StaticModel(problem, problem.link_cost if name == "beckmann" else problem.link_cost.marginal())
+    return model, equilibrium_paths(problem, model.cost, warm_start(model, result.paths)[0] if result else None)
+
+
+def most_likely(model: StaticModel, flows: PathFlows) -> PathFlows:
+    paths, cars = flows.paths, model.pce[model.pair_class] * model.demand
+    link_flow = model.pce @ model.load(flows)
+    # Where cost is constant the equilibrium leaves the flow open, and so does this.
+    rising = np.flatnonzero(model.cost.value(2 * link_flow + link_flow.max()) > model.cost.value(0 * link_flow))
+    incidence, wanted = paths.incidence(len(link_flow))[:, rising], link_flow[rising]
+    utility = np.where(incidence @ (wanted == 0) > 0, -1e3, 0.0)
+
+    def at(utility: Floats) -> tuple[Floats, Floats]:
+        share = paths.softmax(utility)[0]
+        return share, wanted - incidence.T @ (share * cars[paths.pair])
+
+    share, short = at(utility)
+    for _ in range(300):
+        size = float(np.abs(short).max(initial=0))
+        if size <= _MATCH * link_flow.max():
+            break
+        response = covariance(paths, incidence, share * cars[paths.pair])
+        direction = solve_shifted(response, np.full(len(wanted), 1e-3 * size), short)
+        change = incidence @ direction
+        # The dual is concave: halve the step until it does not overshoot by more than it gains.
+        for step in 0.5 ** np.arange(40):
+            share, after = at(utility + step * change)
+            if after @ direction >= -0.5 * (short @ direction):
+                break
+        utility, short = utility + step * change, after
+    if np.abs(short).max(initial=0) > 1e-8 * link_flow.max():
+        raise SolverError("The path flows of maximum entropy were not found.")
+    return PathFlows(paths, share * model.demand[paths.pair])
+
+
+def max_entropy(problem: Problem, result: Result | None = None) -> Result:
+    """The solution whose path flows have maximum entropy, and so do not depend on the method.
+
+    The path set is every loop-free route, or every given path, that is cheapest for its pair once
+    the gap has been driven to rounding error. The result's notes give its size.
+
+    Args:
+        problem: a static one.
+        result: of `beckmann` or `system-optimum` on it; by default the equilibrium is solved for.
+    """
+    began, base = time.perf_counter(), result or solve(problem, "beckmann", method="gp")
+    model, flows = separable_model(problem, base)
+    flows = most_likely(model, flows)
+    report = model.report(flows)
+    entropy = -float(xlogy(flows.h, flows.h / model.demand[flows.paths.pair]).sum())
+    note = f"Path flows have maximum entropy over the {len(flows.paths):,} paths within {TIE:g} of their pair's least cost."
+    kept = {name: base.tables[name] for name in ("history", "nodes")}
+    return replace(
+        base,
+        method=f"{base.method}, max-entropy",
+        certificate=replace(report.certificate, details={"entropy": entropy}),
+        stop_reason="gap reached" if report.certificate.meets(base.target_gap) else "stalled",
+        solve_seconds=time.perf_counter() - began + (result.solve_seconds if result else 0.0),
+        notes=(*base.notes, note),
+        tables=report.tables | kept,
+    )

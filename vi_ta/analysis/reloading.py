@@ -1,0 +1,67 @@
+"""Dynamic path flows, loaded again by a model of the user's choice."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..crosscheck.checking import judge_of
+from ..crosscheck.path_rows import holds_paths, read_path_flows
+from ..crosscheck.sources import as_result, flow_table
+from ..dynamic.model import DynamicModel
+from ..errors import InputError
+from ..io.files import Reading
+from ..problem import Problem
+from ..problem.paths import PathFlows
+from ..registry import Formulation
+
+
+def dynamic_judge(problem: Problem, flows: Any, formulation: str | Formulation | None, options: dict[str, Any]) -> DynamicModel:
+    _, model = judge_of(problem, flows, formulation, options)
+    if not isinstance(model, DynamicModel):
+        raise InputError("This needs a dynamic problem, under the CTM or the MN model.")
+    return model
+
+
+def path_flows(model: DynamicModel, flows: Any) -> PathFlows:
+    table = flow_table(model.problem, as_result(flows), Reading())
+    if not holds_paths(table):
+        raise InputError(f"{table.source} holds no path flows.")
+    listed = read_path_flows(model, table, [])
+    if listed.violations:
+        raise InputError(f"{listed.violations[0]}.")
+    return listed.flows
+
+
+def distances(
+    problem: Problem, flows: Any, reference: Any = None, formulation: str | Formulation = "ctm-vi", **options: Any
+) -> pd.DataFrame:
+    """How far dynamic flows are from equilibrium, step by step.
+
+    `wardrop_distance` is the sum over paths of flow (veh/h) times cost above the least (s).
+    `state_distance` is the sum over links of the difference in vehicles from the reference. Both
+    sets of flows are loaded by the same model, whichever model produced them.
+
+    Args:
+        problem: a dynamic one.
+        flows: path flows, as `check` takes them.
+        reference: the flows of an equilibrium; without them there is no `state_distance`.
+        formulation: whose model judges. It takes its settings from `reference` if that is its result.
+        **options: those of the formulation.
+    """
+    flows, reference = as_result(flows), as_result(reference)
+    model = dynamic_judge(problem, flows if reference is None else reference, formulation, options)
+    own = path_flows(model, flows)
+    report = model.report(own, 1e-9 * model.demand)
+    if "times" not in report.tables:
+        raise InputError(f"The flows are infeasible: {'; '.join(report.certificate.violations)}.")
+    states = [model.traffic(f).vehicles[:, : problem.network.size] for f in (own, *([] if reference is None else [path_flows(model, reference)]))]
+    steps = max(map(len, states))
+    by_step = np.repeat(report.tables["times"]()["wardrop_distance"].to_numpy(), model.cells.per_interval)
+    table = pd.DataFrame({"time": model.cells.times(steps), "wardrop_distance": np.pad(by_step, (0, steps - len(by_step)))})
+    if reference is not None:
+        first, second = (np.pad(state, ((0, steps - len(state)), (0, 0)), "edge") for state in states)
+        table["state_distance"] = np.abs(first - second).sum(axis=1)
+    return table

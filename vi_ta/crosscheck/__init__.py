@@ -1,0 +1,1 @@
+"""Certificates for, and comparisons of, flows from anywhere."""

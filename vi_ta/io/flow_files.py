@@ -1,0 +1,52 @@
+"""Other solvers' flows, from the files that they write."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from ..errors import InputError
+from ..problem.table import Table
+from .delimited import read_table
+from .files import Reading, plain_name
+from .tntp_text import fields_table, header_titles, read_document, usual_width
+
+_NAMES = {
+    "flow": "volume vehicle_volume link_flow total_flow vol",
+    "from_node_id": "from from_node init_node tail a_node source",
+    "to_node_id": "to to_node term_node head b_node target",
+    "link_id": "link id",
+    "link_sequence": "link_ids",
+    "node_sequence": "node_ids",
+    "o_zone_id": "origin",
+    "d_zone_id": "destination",
+    "class_id": "agent_type mode",
+}
+ALIASES = {theirs: ours for ours, names in _NAMES.items() for theirs in names.split()}
+
+
+def read_flows(path: Path, reading: Reading) -> Table:
+    """A table of link flows or of path flows, under our column names."""
+    text = replace(reading, notes=[]).text(path).lstrip()
+    first = next((line for line in text[:100_000].split("\n") if line.strip()), "")
+    spaced = not re.search(r"[,|]|;\s*\w", first) and ("\t" not in first or " \t" in first)
+    if path.suffix.lower() == ".tntp" or first.startswith(("<", "~")) or (spaced and path.suffix.lower() != ".csv"):
+        return _tntp(path, reading)
+    return read_table(path, reading, [*_NAMES, "pce_ab"], ALIASES)
+
+
+def _tntp(path: Path, reading: Reading) -> Table:
+    """`From To Volume Cost` under a header, or the same after metadata, with `:` and `;` between."""
+    document = read_document(path, reading)
+    document = replace(document, rows=[row.replace(":", " ") for row in document.rows])
+    skip = next((n for n, row in enumerate(document.rows) if re.match(r"\s*\d", row)), len(document.rows))
+    width = usual_width(document.rows[skip:])
+    if width < 3:
+        raise InputError(f"{path} holds no TNTP flows: rows of tail, head and volume.")
+    titles = header_titles(document.rows[skip - 1] if skip else document.header.replace(":", " "))
+    names = [ALIASES.get(name, name) for name in map(plain_name, titles)]
+    standard = ["from_node_id", "to_node_id", "flow"]
+    if len(set(names)) != width or len(names) != width or not set(standard) <= set(names):
+        titles = names = [*standard, *(f"column_{n + 1}" for n in range(3, width))]
+    return fields_table(document, names, titles, skip)

@@ -1,0 +1,25 @@
+"""The methods that fit a dynamic variational inequality, and the choice among them."""
+
+from dataclasses import replace
+from functools import partial
+
+from ..dynamic.model import DynamicModel
+from ..loading.model import Model
+from .averaging import MSA
+from .epm import EPM, extra_projection
+from .marching import MARCHING
+from .method import Method
+from .queue import QUEUE
+
+DYNAMIC_METHODS = (EPM, MSA, QUEUE, MARCHING)
+# The closed-form projection takes over from the quadratic program on large problems.
+EPM_AUTO = replace(EPM, run=partial(extra_projection, projection="auto"))
+
+
+def best_for(model: Model) -> Method:
+    if not isinstance(model, DynamicModel):
+        return EPM_AUTO
+    if not model.routes.actual:
+        return MARCHING
+    plain = model.link_cost is None and model.traffic_model is None
+    return QUEUE if plain and (model.link_time == "cumulative" or model.demand.size > 1000) else EPM_AUTO

@@ -1,0 +1,22 @@
+"""For users' own test suites."""
+
+from typing import Any
+
+from .crosscheck.checking import check
+from .crosscheck.verdict import Check
+from .problem import Problem
+
+__all__ = ["assert_equilibrium"]
+
+
+def assert_equilibrium(problem: Problem, flows: Any, gap: float = 1e-6, **options: Any) -> Check:
+    """Raise an AssertionError that says why, unless the flows are feasible and within the gap.
+
+    The other arguments are those of `vi_ta.check`.
+    """
+    __tracebackhide__ = True
+    found = check(problem, flows, gap=gap, **options)
+    if not found.passed:
+        worst = found.worst_pairs(5)
+        raise AssertionError(f"{found!r}" + ("" if worst.empty else f"\nWorst OD pairs:\n{worst.to_string(index=False)}"))
+    return found
