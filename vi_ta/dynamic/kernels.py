@@ -24,7 +24,7 @@ _EMPTY = 1e-12  # the share of the demand that may be left when a loading ends
 class Segments(NamedTuple):
     """Each comes after the segment that it leads to."""
 
-    store: Ints
+    cell: Ints  # the first of its store
     first: Ints  # its cells in `vehicles` are first[g] to first[g + 1]
     onward: Ints  # where its outflow goes in `vehicles`: a first cell, or a count of arrivals
     turn: Ints
@@ -78,8 +78,10 @@ def segments(layout: Layout, start: Ints, links: Ints, used: Ints, apart: bool) 
                 store[g], after[g], sibling[g], child[slot] = here, ahead, child[slot], g
             ahead = g
         entry[u] = ahead
-    first, onward, turn = np.zeros(count + 1, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
+    first, onward, turn = np.zeros(count + 1, np.uint32), np.empty(count, np.uint32), np.empty(count, np.uint32)
+    cell = np.empty(count, np.uint32)
     for g in range(count):
+        cell[g] = layout.cell_start[store[g]]
         first[g + 1] = first[g] + layout.cell_start[store[g] + 1] - layout.cell_start[store[g]]
     for g in range(count):
         if after[g] < 0:
@@ -89,7 +91,7 @@ def segments(layout: Layout, start: Ints, links: Ints, used: Ints, apart: bool) 
     entry_store = np.empty(len(used), np.int64)
     for u in range(len(used)):
         entry[u], entry_store[u] = first[entry[u]], store[entry[u]]
-    return Segments(store[:count], first, onward, turn, entry, entry_store)
+    return Segments(cell, first, onward, turn, entry, entry_store)
 
 
 @helper
@@ -105,7 +107,9 @@ def _offer(layout: Layout, parts: Segments, state: State, leaving: Floats, inflo
     for t in range(len(demand)):
         demand[t] = 0.0
     for g in range(len(turn)):
-        demand[np.uint64(turn[g])] += vehicles[np.uint64(first[g + 1] - 1)]
+        held = vehicles[np.uint64(first[g + 1] - 1)]
+        if held != 0.0:
+            demand[turn[g]] += held
     for i in range(len(inflow)):
         held = 0.0
         for t in range(turn_start[i], turn_start[i + 1]):
@@ -252,7 +256,7 @@ def _cross(layout: Layout, state: State, rule: int, service: Floats) -> None:
 
 
 @helper
-def _move(layout: Layout, parts: Segments, state: State, inflow: Floats, outflow: Floats, ratio: Floats) -> float:
+def _move(layout: Layout, parts: Segments, state: State, inflow: Floats, outflow: Floats, ratio: Floats, trace: float) -> float:
     """Move the totals, and then the segments by the same shares. Returns how many vehicles moved."""
     vehicles, total, share, cell_start = state.vehicles, state.total, state.share, layout.cell_start
     moved = 0.0
@@ -277,13 +281,16 @@ def _move(layout: Layout, parts: Segments, state: State, inflow: Floats, outflow
         outflow[i], ratio[i] = entering, time
     first, onward = parts.first, parts.onward
     for g in range(len(onward)):
-        c, entering = np.uint64(cell_start[np.uint64(parts.store[g])]), 0.0
+        if first[g + 1] - first[g] == 1 and vehicles[first[g]] == 0.0:
+            continue
+        c, entering = np.uint64(parts.cell[g]), 0.0
         for n in range(np.uint64(first[g]), np.uint64(first[g + 1])):
-            # A last trace leaves at once, since numbers near underflow are very slow.
-            leaving = vehicles[n] * share[c] if vehicles[n] > 1e-150 else vehicles[n]
+            # A last trace leaves at once; it would otherwise linger for ever.
+            leaving = vehicles[n] * share[c] if vehicles[n] > trace else vehicles[n]
             vehicles[n] += entering - leaving
             entering, c = leaving, c + np.uint64(1)
-        vehicles[np.uint64(onward[g])] += entering
+        if entering != 0.0:
+            vehicles[onward[g]] += entering
     return moved
 
 
@@ -311,7 +318,7 @@ def run(
                 return -1 - s
             _settle(layout, state, rule)
         _cross(layout, state, rule, record.service[s])
-        moved = _move(layout, parts, state, record.inflow[s], record.outflow[s], record.ratio[s])
+        moved = _move(layout, parts, state, record.inflow[s], record.outflow[s], record.ratio[s], 1e-22 * everyone)
         if s + 1 >= departing:
             inside = 0.0
             for c in range(len(state.total)):

@@ -13,6 +13,8 @@ from .cells import Cells
 from .times import path_times, quickest_routes
 from .traffic import Traffic
 
+_NEW_PATHS = 4000  # about the most that one search adds
+
 
 class Routes:
     """
@@ -42,7 +44,8 @@ class Routes:
         return total * self.cells.step
 
     def quicker(self, traffic: Traffic, known: Floats) -> tuple[Floats, PathSet]:
-        """By pair and interval, the least time in the network, and the routes that beat `known`."""
+        """By pair and interval, the least time in the network; and of the routes that beat `known`,
+        those that gain most. Their neighbouring intervals can use them too."""
         router, layout, pairs = self._router, self.cells.layout, self.cells.problem.pairs
         source = self.cells.problem.network.graph.source[pairs.origin[pairs.group_start[:-1]]]
         least, length = known / self.cells.step, np.zeros(known.shape, np.int64)
@@ -57,6 +60,10 @@ class Routes:
         )  # fmt: skip
         pair, interval = np.nonzero(length)
         order = np.lexsort((pair, interval, rows(pairs.group_start)[pair]))[::-1]
-        start = starts(length[pair, interval][order])
-        found, _ = PathSet.sorted(pair[order], start, np.concatenate(backwards)[::-1], len(pairs))
-        return np.where(length > 0, least * self.cells.step, known), found
+        pair, interval = pair[order], interval[order]
+        found, place = PathSet.sorted(pair, starts(length[pair, interval]), np.concatenate(backwards)[::-1], len(pairs))
+        least = np.where(length > 0, least * self.cells.step, known)
+        gain = ((known - least) * self.cells.departures.rate)[pair, interval][place]
+        rank = np.empty(len(found), np.int64)
+        rank[np.lexsort((-gain, found.pair))] = np.arange(len(found)) - found.pair_start[found.pair]
+        return least, found.select(rank < max(_NEW_PATHS // len(pairs), 1))

@@ -16,7 +16,7 @@ from ..problem.paths import PathSet
 
 Projection = Callable[[Floats], Floats]
 
-_OSQP = {"eps_abs": 1e-11, "eps_rel": 0, "polishing": False, "rho": 1.0, "adaptive_rho": False}
+_OSQP = {"eps_abs": 1e-11, "eps_rel": 0, "polishing": False, "rho": 1.0, "adaptive_rho": False, "check_dualgap": False}
 _USED = 1e-10
 
 

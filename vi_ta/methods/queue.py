@@ -23,7 +23,7 @@ from .method import Method, Task
 
 _MSA_STEPS = 10
 _STEPS_A_SEARCH = 3  # where paths grow
-_FIRST, _SOFTEST, _STIFFEST = 3.0, 0.05, 1e6  # in mean trip times for the pair's whole demand
+_FIRST, _SOFTEST, _STIFFEST = 1.0, 0.003, 1e6  # in mean trip times for the pair's whole demand
 _RELAXATION = 0.05  # of the stiffness in a step, at first
 _PATIENCE = 150  # iterations without a better gap, after which relaxation slows
 _SETBACK = 100  # times the best gap, at which the method returns to the best flows
@@ -45,7 +45,8 @@ def queue_steps(task: Task) -> Iterator[Iterate]:
             costs = model.costs(paths, traffic) if step else costs
             change = _shifted(model, flows, costs, traffic, stiffness) - flows.h
             along = paths.sum_by_pair(change * before)
-            factor = np.where(along < 0, 2.0, 1 - relaxation * np.where(along > 0, 1.0, 0.25))
+            rate = max(relaxation, 0.3 * 0.9**iteration)  # quick at first, to find each pair's scale
+            factor = np.where(along < 0, 2.0, 1 - rate * np.where(along > 0, 1.0, 0.25))
             stiffness = np.clip(stiffness * factor, _SOFTEST, _STIFFEST)
             h = flows.h + change
             served = np.maximum(paths.sum_by_pair(h), 1e-300)
