@@ -167,6 +167,9 @@ def run(
             report = formulation.afterwards(replace(task, start=outcome.flows), report)
     problem = model.source
     duals = built[-1].duals() if built else {}
+    remarks = [*(built[-1].notes if built else ()), *report.notes]
+    for note in remarks:
+        warnings.warn(note, InputWarning, stacklevel=3)
     result = Result(
         problem_name=problem.name,
         formulation=formulation.name,
@@ -176,7 +179,7 @@ def run(
         stop_reason=outcome.stop_reason,
         solve_seconds=clock.seconds,
         settings=opts.recorded(options) | model.settings(),
-        notes=(*problem.notes, *notes, *report.notes),
+        notes=(*problem.notes, *notes, *remarks),
         tables=report.tables
         | {"history": outcome.history, "nodes": problem.coordinates}
         | {f"dual_{name}": table for name, table in duals.items()},

@@ -39,6 +39,7 @@ class ConvexStatement(Statement):
             cp.Minimize(objective / objective_scale), list(self.constraints.values())
         )
         self._families, self._objective = families, self.model.objective
+        self.notes = []
 
     def add(self, constraint: Any, name: str) -> None:
         if not isinstance(constraint, cp.Constraint):
@@ -54,6 +55,10 @@ class ConvexStatement(Statement):
         names = {id(constraint): name for name, constraint in self.constraints.items()}
         added = [constraint for constraint in self.model.constraints if id(constraint) not in own]
         return {names.get(id(c), f"added_{n}"): c for n, c in enumerate(added, 1)}
+
+    @property
+    def changed(self) -> bool:
+        return self.objective_changed or bool(self.additions())
 
     @property
     def objective_changed(self) -> bool:

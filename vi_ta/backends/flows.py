@@ -8,7 +8,6 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
 from ..arrays import Bools, Floats
 from ..costs.base import LinkCost, finite_slope
@@ -78,7 +77,7 @@ class Flows:
         if elastic is not None:
             forgone = cp.Variable(len(model.demand), name="forgone")
             self.demand = model.demand - cp.multiply(model.demand * elastic, forgone)
-        self.fixed_cost = (model.pce[:, None] * model.fixed[:, :links]).ravel() @ self.polytope.to_links @ (unit * z)
+        self.fixed_cost = self.polytope.fixed_cost @ (unit * z)
 
         def least_costs(dual: Floats) -> dict[str, Any]:
             per_trip = -self.price * dual[self.polytope.pair_row] / model.pce[model.pair_class]
@@ -87,10 +86,9 @@ class Flows:
         def link_costs(dual: Floats) -> dict[str, Any]:
             return problem.network.labels() | {"cost": self.price * dual}
 
-        in_cars = sparse.kron(model.pce[None, :], sparse.eye_array(links)) @ self.polytope.to_links
         self.families = {
             "demand": Family(self.polytope.balance @ z == self.polytope.take @ self.demand / unit, least_costs),
-            "link_flow": Family(in_cars @ z == f, link_costs),
+            "link_flow": Family(self.polytope.in_cars @ z == f, link_costs),
             "nonnegative": Family(z >= 0),
         }
         if model.most is not None and np.isfinite(model.most).any():

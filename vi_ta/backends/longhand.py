@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import sparse
 
 from ..arrays import Floats
 
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
 def written_out(statement: FlowStatement) -> str:
     flows = statement.flows
     polytope, model = flows.polytope, flows.model
-    problem, links = model.problem, model.problem.network.size
+    problem = model.problem
     labels = polytope.column_labels()
     z = _names("x", labels["origin_flow"]) + _names("h", labels["path_flow"])
     f, q = _names("f", {"": problem.network.link_ids}), _names("q", problem.pair_labels())
@@ -28,17 +27,15 @@ def written_out(statement: FlowStatement) -> str:
             f"{volume:g} - {name}" for volume, name in zip(model.demand, q, strict=True)
         ]
         terms += [f"integral of ({term.cost.formula(i)}) ds from 0 to {x}" for i, x in enumerate(arguments)]
-    fixed = (model.pce[:, None] * model.fixed[:, :links]).ravel() @ polytope.to_links
-    if fixed.any():
-        terms.append(_sum(fixed, z))
+    if polytope.fixed_cost.any():
+        terms.append(_sum(polytope.fixed_cost, z))
     terms += model.further_terms(z)
 
     elastic = "demand" in statement.variables
     rows = []
     for row, sinks in zip(polytope.balance.toarray(), polytope.take.toarray(), strict=True):
         rows.append(f"{_sum(row, z)} = {_sum(sinks, q) if elastic else format(sinks @ model.demand, 'g')}")
-    in_cars = sparse.kron(model.pce[None, :], sparse.eye_array(links)) @ polytope.to_links
-    rows += [f"{name} = {_sum(row, z)}" for name, row in zip(f, in_cars.toarray(), strict=True)]
+    rows += [f"{name} = {_sum(row, z)}" for name, row in zip(f, polytope.in_cars.toarray(), strict=True)]
     if model.most is not None:
         rows += [f"{f[a]} <= {model.most[a]:g}" for a in np.flatnonzero(np.isfinite(model.most))]
     rows.append(f"{', '.join(z)} >= 0")

@@ -23,7 +23,7 @@ class Polytope:
 
     The first `arc_columns` of z are flows by origin and arc, with one row of `balance` for each
     origin and vertex. The rest are flows on `paths`, with one row a pair. `to_links @ z` is the
-    flow by class and link, flattened.
+    flow by class and link, flattened, and `in_cars @ z` by link. `fixed_cost @ z` is tolls and distance.
     """
 
     def __init__(self, problem: Problem, form: str = "auto", paths: PathSet | None = None) -> None:
@@ -79,6 +79,10 @@ class Polytope:
             (np.ones(len(place)), (place, np.concatenate([real, count + path]))),
             shape=(len(problem.user_classes) * links, self.size),
         )
+
+        cars = problem.user_classes.pce
+        self.in_cars = sparse.csr_array(sparse.kron(cars[None, :], sparse.eye_array(links)) @ self.to_links)
+        self.fixed_cost = (cars[:, None] * problem.user_classes.fixed_cost).ravel() @ self.to_links
 
     def _useful_arcs(self, group: int) -> Ints:
         """The arcs that lie on some walk from the group's origin to one of its destinations."""

@@ -21,12 +21,19 @@ class Statement(ABC):
         variables: by name.
         constraints: by name.
         objective_scale: the model's objective times this is in the user's units.
+        notes: on the last solve.
     """
 
     model: Any
     variables: dict[str, Any]
     constraints: dict[str, Any]
     objective_scale: float = 1.0
+    notes: list[str]
+
+    @property
+    @abstractmethod
+    def changed(self) -> bool:
+        """Whether the user has changed the program since it was built."""
 
     @abstractmethod
     def solutions(

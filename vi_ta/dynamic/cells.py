@@ -172,16 +172,18 @@ class Cells:
         departures = self.departures
         most = min(MOST_ENTRIES // len(self.layout.lag), _MOST_STEPS)
         needed = departures.count * self.per_interval
-        if self.horizon is not None:
-            if self.horizon < departures.end * (1 - 1e-9):
-                raise InputError(f"The horizon, {self.horizon:g} s, is before the last departure, at {departures.end:g} s.")
-            needed = whole_above((self.horizon - departures.begin) / self.step)
+        needed = needed if self.horizon is None else self.steps_until(self.horizon)
         if needed + (self.horizon is None) * needed > most:
             raise InputError(
                 f"Steps of {self.step:.4g} s are too many for this network: the limit is {most:,}. "
                 "Lengthen the shortest links, as make_dynamic's min_time (--min-time) does."
             )
         return most if self.horizon is None else needed
+
+    def steps_until(self, horizon: float) -> int:
+        if horizon < self.departures.end * (1 - 1e-9):
+            raise InputError(f"The horizon, {horizon:g} s, is before the last departure, at {self.departures.end:g} s.")
+        return whole_above((horizon - self.departures.begin) / self.step)
 
     def times(self, count: int) -> Floats:
         """The clock at the start of the first `count` steps."""

@@ -13,7 +13,7 @@ from .cells import Cells
 from .times import path_times, quickest_routes
 from .traffic import Traffic
 
-_NEW_PATHS = 4000  # about the most that one search adds
+_NEW_PATHS = 5000  # about the most that one search adds
 
 
 class Routes:

@@ -1,9 +1,12 @@
 """The whole program, handed to an algebraic solver."""
 
+import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+from ..dynamic.optimum import OptimumModel
 from ..loading.model import Iterate
 from ..loading.static import StaticModel
 from ..problem.paths import PathFlows
@@ -15,9 +18,11 @@ _SCALING_STEPS = 10
 
 def rough_flows(task: Task) -> PathFlows:
     """Flows of about the right size, by which to scale a program."""
-    if task.warm or not isinstance(task.model, StaticModel):
+    model = task.model.equilibrium() if isinstance(task.model, OptimumModel) else task.model
+    if task.warm or not isinstance(task.model, StaticModel | OptimumModel):
         return task.start
-    return min(islice(successive_averages(task), _SCALING_STEPS), key=lambda now: now.excess).flows
+    steps = islice(successive_averages(replace(task, model=model)), _SCALING_STEPS)
+    return min(steps, key=lambda now: now.excess).flows
 
 
 def direct(
@@ -32,7 +37,9 @@ def direct(
     assert task.statement is not None
     model = task.model
     statement = task.statement(rough_flows(task))
-    yield model.price(task.start)
+    first = model.price(task.start)
+    # The start is no answer to a program that the user has changed.
+    yield replace(first, gap=math.inf) if statement.changed else first
     for flows in statement.solutions(solver, task.clock, solver_options or {}):
         yield model.price(model.fitted(flows))
 

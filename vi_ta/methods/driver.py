@@ -61,7 +61,7 @@ def drive(
     try:
         for iteration, point in enumerate(points):
             now = point if isinstance(point, Iterate) else _priced(task, point)
-            if best is None or now.gap < best.gap or math.isnan(best.gap):
+            if best is None or now.gap < best.gap or not math.isfinite(best.gap):
                 best, report, improved = now, None, iteration
             history.append((iteration, clock.seconds, now.gap, now.objective))
             flow = None if now.link_flow is None else now.link_flow[: model.problem.network.size].copy()

@@ -3,7 +3,7 @@
 A vehicle added to a queue delays all who join it later, so plain projection steps must be tiny.
 Each step here solves a model of the last loading instead, in which every link is a point queue.
 What the model leaves out (merging, spillback) is covered by a proximal term. Its stiffness is kept
-by pair and interval: it doubles when that pair's step turns back, and relaxes while it does not.
+by pair and interval: it grows when that pair's step turns back, and relaxes while it does not.
 """
 
 from collections.abc import Iterator
@@ -22,10 +22,11 @@ from .averaging import msa_start
 from .method import Method, Task
 
 _MSA_STEPS = 10
-_STEPS_A_SEARCH = 3  # where paths grow
-_FIRST, _SOFTEST, _STIFFEST = 1.0, 0.003, 1e6  # in mean trip times for the pair's whole demand
-_RELAXATION = 0.05  # of the stiffness in a step, at first
-_PATIENCE = 150  # iterations without a better gap, after which relaxation slows
+_STEPS_A_SEARCH = 2  # where paths grow
+_FIRST, _STIFFEST = 1.0, 1e6  # in mean trip times for the pair's whole demand
+# From bold to calm: the least stiffness, its growth on a turn, and its relaxation otherwise.
+_TEMPERS = ((0.003, 1.5, 0.08), (0.05, 1.5, 0.05), (0.2, 1.3, 0.02), (0.2, 2.0, 0.05))
+_PATIENCE = 40  # iterations without a better gap, after which the next temper is tried
 _SETBACK = 100  # times the best gap, at which the method returns to the best flows
 
 
@@ -36,18 +37,19 @@ def queue_steps(task: Task) -> Iterator[Iterate]:
         raise InputError("The method 'queue' needs actual travel time under the CTM or MN model; try 'auto'.")
     best = now = yield from msa_start(task, _MSA_STEPS)
     traffic = model.traffic(now.flows)
-    stiffness, relaxation, improved = np.full(model.demand.shape, _FIRST), _RELAXATION, 0
+    stiffness, temper, improved = np.full(model.demand.shape, _FIRST), 0, 0
     last = PathFlows(now.flows.paths, np.zeros_like(now.costs))
     for iteration in count():
         flows, costs = now.flows, now.costs
+        softest, growth, relaxation = _TEMPERS[temper % len(_TEMPERS)]
         paths, before = flows.paths, last.within(flows.paths)[0].h
         for step in range(1 if model.paths else _STEPS_A_SEARCH):
             costs = model.costs(paths, traffic) if step else costs
             change = _shifted(model, flows, costs, traffic, stiffness) - flows.h
             along = paths.sum_by_pair(change * before)
             rate = max(relaxation, 0.3 * 0.9**iteration)  # quick at first, to find each pair's scale
-            factor = np.where(along < 0, 2.0, 1 - rate * np.where(along > 0, 1.0, 0.25))
-            stiffness = np.clip(stiffness * factor, _SOFTEST, _STIFFEST)
+            factor = np.where(along < 0, growth, 1 - rate * np.where(along > 0, 1.0, 0.25))
+            stiffness = np.clip(stiffness * factor, softest, _STIFFEST)
             h = flows.h + change
             served = np.maximum(paths.sum_by_pair(h), 1e-300)
             flows, before = PathFlows(paths, h * (model.demand / served)[paths.pair]), change
@@ -58,8 +60,8 @@ def queue_steps(task: Task) -> Iterator[Iterate]:
             best, improved = now, iteration
         elif now.gap > max(_SETBACK * best.gap, 0.01) or (now.gap > 1 > best.gap):
             now, stiffness, traffic = best, 2 * stiffness, model.traffic(best.flows)
-        elif iteration - improved > _PATIENCE:
-            relaxation, improved = max(relaxation / 2, _RELAXATION / 16), iteration
+        elif iteration - improved > _PATIENCE * (1 + temper) ** 2:
+            temper, improved = temper + 1, iteration
 
 
 def _shifted(model: DynamicModel, flows: PathFlows, costs: Floats, traffic: Traffic, stiffness: Floats) -> Floats:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -129,7 +130,7 @@ class PathFlows:
 
     paths: PathSet
     h: Floats
-    prices: Floats | None = None
+    prices: Any = None
 
     def used(self) -> PathFlows:
         """Without the paths that never carry flow."""
