@@ -31,7 +31,9 @@ def user_equilibrium(problem: Problem, *, max_flow: Any = None) -> StaticModel:
     return limited(problem, problem.link_cost, max_flow)
 
 
-def program(model: StaticModel, near: PathFlows, *, form: str = "auto", backend: str = "cvxpy") -> Statement:
+def program(
+    model: StaticModel, near: PathFlows, *, form: str = "auto", backend: str = "cvxpy"
+) -> Statement:
     """`form` is `"origin"`, `"path"`, or `"auto"`: by path only where paths are given."""
     if backend not in ("cvxpy", "pyomo"):
         raise unknown("backend", backend, ["cvxpy", "pyomo"])

@@ -22,14 +22,18 @@ from vi_ta.registry import Formulation
 from vi_ta.routing.enumeration import k_shortest_routes
 
 
-def logit(problem: Problem, *, theta: float | None = None, path_size: float = 0.0, k_shortest: int = 5) -> LogitModel:
+def logit(
+    problem: Problem, *, theta: float | None = None, path_size: float = 0.0, k_shortest: int = 5
+) -> LogitModel:
     """Without given paths, the set is each pair's `k_shortest` routes in free flow, and every
     route that is cheapest in the deterministic equilibrium, which a large `theta` then reaches."""
     if theta is None:
         raise InputError("logit needs theta, in 1 / the unit of cost (-O theta=...).")
     number("theta", theta)
     number("path_size", float(path_size) if isinstance(path_size, bool) else path_size, zero=True)
-    free_flow = problem.link_cost.value(np.zeros(problem.network.size)) + problem.user_classes.fixed_cost
+    free_flow = (
+        problem.link_cost.value(np.zeros(problem.network.size)) + problem.user_classes.fixed_cost
+    )
     paths = k_shortest_routes(problem, free_flow, k_shortest)
     if not problem.confined.all():
         paths = paths.union(equilibrium_paths(problem).paths)[0]

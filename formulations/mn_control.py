@@ -34,7 +34,11 @@ from vi_ta.registry import Formulation
 if TYPE_CHECKING:
     from vi_ta.backends.control import Control
 
-_ALGEBRAIC = {"link_time": "ratio", "travel_time": "instantaneous", "node_model": "demand-proportional"}
+_ALGEBRAIC = {
+    "link_time": "ratio",
+    "travel_time": "instantaneous",
+    "node_model": "demand-proportional",
+}
 
 
 class ControlModel(DynamicModel):
@@ -56,11 +60,22 @@ class ControlModel(DynamicModel):
         travel_time: str = "instantaneous",
         node_model: str = "demand-proportional",
     ) -> None:
-        settings: dict[str, Any] = {"link_time": link_time, "travel_time": travel_time, "node_model": node_model}
+        settings: dict[str, Any] = {
+            "link_time": link_time,
+            "travel_time": travel_time,
+            "node_model": node_model,
+        }
         if settings != _ALGEBRAIC:
-            raise InputError(f"'mn-control' is stated for {_ALGEBRAIC} only; 'mn-vi' takes the others.")
+            raise InputError(
+                f"'mn-control' is stated for {_ALGEBRAIC} only; 'mn-vi' takes the others."
+            )
         k_shortest = k_shortest or (None if problem.given_paths else 3)
-        settings |= {"step": step, "interval": interval, "horizon": horizon, "cell_length": cell_length}
+        settings |= {
+            "step": step,
+            "interval": interval,
+            "horizon": horizon,
+            "cell_length": cell_length,
+        }
         super().__init__(False, problem, k_shortest=k_shortest, **settings)
 
     def start(self) -> PathFlows:
@@ -77,14 +92,24 @@ def program(model: ControlModel, near: PathFlows, *, restart: bool = True) -> St
 
     control = Control(model)
     m, paths, time = control.model, control.paths, _dynamics(control, model)
-    gate, fixed, distance = model.cells.layout.gate, paths.incidence(len(model.fixed)) @ model.fixed, 0
+    gate, fixed, distance = (
+        model.cells.layout.gate,
+        paths.incidence(len(model.fixed)) @ model.fixed,
+        0,
+    )
     for w, k in np.ndindex(model.demand.shape):
         own, s = range(*paths.pair_start[w : w + 2]), k * model.cells.per_interval
         control.require("demand", (w, k), sum(m.share[p, k] for p in own) == 1)
         if len(own) > 1 and model.demand[w, k] > 0:
-            steps = [sum(time[i, s] for i in [gate[paths[p][0]], *paths[p]]) + fixed[p] / model.cells.step for p in own]
+            steps = [
+                sum(time[i, s] for i in [gate[paths[p][0]], *paths[p]])
+                + fixed[p] / model.cells.step
+                for p in own
+            ]
             cost = [control.define("cost", (p, k), c) for p, c in zip(own, steps, strict=True)]
-            least = control.variable("least_cost", (w, k), lambda cost=cost: min(map(pyo.value, cost)))
+            least = control.variable(
+                "least_cost", (w, k), lambda cost=cost: min(map(pyo.value, cost))
+            )
             for p, c in zip(own, cost, strict=True):
                 control.require("no_cheaper", (p, k), c >= least)
                 distance += m.departures[p, k] * (c - least)
@@ -93,17 +118,25 @@ def program(model: ControlModel, near: PathFlows, *, restart: bool = True) -> St
         return side_solve(model, MARCHING, 1e-12, clock).flows
 
     unit = model.cells.step * model.departures.hours  # of `distance`, in vehicle-seconds
-    return control.minimise(unit * distance, unit * float(model.demand.mean()), near, marched if restart else None)
+    return control.minimise(
+        unit * distance, unit * float(model.demand.mean()), near, marched if restart else None
+    )
 
 
 def _dynamics(control: Control, model: DynamicModel) -> dict[tuple[int, int], Any]:
     """State the vehicles' motion. Returns the time, in steps, of each link and origin queue i."""
     layout, network, paths = model.cells.layout, model.problem.network, control.paths
-    phi, capacity, cells = layout.forward.tolist(), layout.capacity.tolist(), np.diff(layout.cell_start).tolist()
+    phi, capacity, cells = (
+        layout.forward.tolist(),
+        layout.capacity.tolist(),
+        np.diff(layout.cell_start).tolist(),
+    )
     routes = [[int(layout.gate[paths[p][0]]), *paths[p].tolist()] for p in range(len(paths))]
     users, turns, node = defaultdict(list), defaultdict(list), {}
     for p, route in enumerate(routes):
-        node |= {route[0]: int(network.tail[route[1]])} | {a: int(network.head[a]) for a in route[1:]}
+        node |= {route[0]: int(network.tail[route[1]])} | {
+            a: int(network.head[a]) for a in route[1:]
+        }
         for place, i in enumerate(route):
             users[i].append(p)
             if place:
@@ -116,15 +149,23 @@ def _dynamics(control: Control, model: DynamicModel) -> dict[tuple[int, int], An
     time = {}
     for s in control.steps:
         for p, route in enumerate(routes):
-            n[p, route[0], 0] += control.model.departures[p, s // model.cells.per_interval] * model.cells.step / 3600
+            n[p, route[0], 0] += (
+                control.model.departures[p, s // model.cells.per_interval] * model.cells.step / 3600
+            )
         a, b = defaultdict[int, Any](lambda: 1), defaultdict[int, Any](lambda: 1)
         sent = {(p, i): phi[i] * n[p, i, cells[i] - 1] for i in users for p in users[i]}
         for i in queueing:
-            a[i] = control.larger("link_hold", (i, s), 1, sum(sent[p, i] for p in users[i]) / capacity[i])
-            sent |= {(p, i): control.define("sent", (p, i, s), sent[p, i], over=a[i]) for p in users[i]}
+            a[i] = control.larger(
+                "link_hold", (i, s), 1, sum(sent[p, i] for p in users[i]) / capacity[i]
+            )
+            sent |= {
+                (p, i): control.define("sent", (p, i, s), sent[p, i], over=a[i]) for p in users[i]
+            }
         for j in tight:
             v = int(network.tail[j])
-            b[v] = control.larger("node_hold", (j, s), b[v], sum(sent[turn] for turn in turns[j]) / capacity[j])
+            b[v] = control.larger(
+                "node_hold", (j, s), b[v], sum(sent[turn] for turn in turns[j]) / capacity[j]
+            )
         for i in users:
             time[i, s] = (cells[i] - 1 + a[i] * b[node[i]]) / phi[i] - (i >= network.size)
         for p, route in enumerate(routes):
@@ -133,8 +174,15 @@ def _dynamics(control: Control, model: DynamicModel) -> dict[tuple[int, int], An
                 for c in range(cells[i]):
                     y = phi[i] * n[p, i, c]
                     if c == cells[i] - 1:
-                        y = control.define("leaving", (p, i, s), sent[p, i], over=b[node[i]]) if i in queueing else y
-                    n[p, i, c], inflow = control.define("vehicles", (p, i, c, s + 1), n[p, i, c] + inflow - y), y
+                        y = (
+                            control.define("leaving", (p, i, s), sent[p, i], over=b[node[i]])
+                            if i in queueing
+                            else y
+                        )
+                    n[p, i, c], inflow = (
+                        control.define("vehicles", (p, i, c, s + 1), n[p, i, c] + inflow - y),
+                        y,
+                    )
     return time
 
 

@@ -38,15 +38,21 @@ def tolls_and_anarchy(task: Task, report: Report) -> Report:
     def links() -> pd.DataFrame:
         table = report.tables["links"]()
         flow = table["flow"].to_numpy()
-        return table.assign(marginal_toll=flow * np.where(flow > 0, problem.link_cost.derivative(flow), 0.0))
+        return table.assign(
+            marginal_toll=flow * np.where(flow > 0, problem.link_cost.derivative(flow), 0.0)
+        )
 
     priced = replace(report, tables=report.tables | {"links": links})
-    if type(task.model) is not StaticModel:  # under side constraints there is no one equilibrium to compare
+    if (
+        type(task.model) is not StaticModel
+    ):  # under side constraints there is no one equilibrium to compare
         return priced
     gap = max(min(task.gap, 1e-10), 1e-13)
     selfish = side_solve(StaticModel(problem), GP, gap, task.clock).report.certificate
     if not (selfish.meets(gap) and selfish.total_cost is not None and proof.total_cost is not None):
-        return replace(priced, notes=("The equilibrium was not reached, so there is no price of anarchy.",))
+        return replace(
+            priced, notes=("The equilibrium was not reached, so there is no price of anarchy.",)
+        )
     anarchy = ratio(selfish.total_cost, proof.total_cost) or 1.0
     details = {"equilibrium_total_cost": selfish.total_cost, "price_of_anarchy": anarchy}
     return replace(priced, certificate=replace(proof, details=proof.details | details))

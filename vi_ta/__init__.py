@@ -7,32 +7,83 @@ from .errors import InfeasibleError, InputError, InputWarning, NotConvergedWarni
 
 if TYPE_CHECKING:
     from . import costs, datasets, examples, extend, plot, testing
-    from .certify.certificate import Certificate
-    from .crosscheck.verdict import Check
-    from .crosscheck.comparison import Comparison
-    from .problem import Problem
-    from .program import Program
-    from .result import Result
-    from .program import build
-    from .crosscheck.checking import check
-    from .crosscheck.comparison import compare
-    from .analysis.diagnosis import diagnose
-    from .analysis.reloading import distances
-    from .registry import formulations
-    from .saved import load
-    from .problem.profile import make_dynamic
-    from .analysis.entropy import max_entropy
-    from .io.problems import read
     from .analysis.derivatives import sensitivity
+    from .analysis.diagnosis import diagnose
+    from .analysis.entropy import max_entropy
+    from .analysis.reloading import distances
+    from .certify.certificate import Certificate
+    from .comparison import Comparison, compare
+    from .crosscheck.checking import check
+    from .io.problems import read
+    from .io.writers import write
+    from .problem import Problem
+    from .problem.profile import make_dynamic
+    from .program import Program, build
+    from .registry import formulations
+    from .result import Result
+    from .saved import load
     from .solving import solve
     from .sweeping import sweep
-    from .io.writers import write
+    from .verdict import Check
 
 __version__ = "0.1.0"
-__all__ = ['Certificate', 'Check', 'Comparison', 'InfeasibleError', 'InputError', 'InputWarning', 'NotConvergedWarning', 'Problem', 'Program', 'Result', 'SolverError', 'build', 'check', 'compare', 'costs', 'datasets', 'diagnose', 'distances', 'examples', 'extend', 'formulations', 'load', 'make_dynamic', 'max_entropy', 'plot', 'read', 'sensitivity', 'solve', 'sweep', 'testing', 'write']
+__all__ = [
+    "Certificate",
+    "Check",
+    "Comparison",
+    "InfeasibleError",
+    "InputError",
+    "InputWarning",
+    "NotConvergedWarning",
+    "Problem",
+    "Program",
+    "Result",
+    "SolverError",
+    "build",
+    "check",
+    "compare",
+    "costs",
+    "datasets",
+    "diagnose",
+    "distances",
+    "examples",
+    "extend",
+    "formulations",
+    "load",
+    "make_dynamic",
+    "max_entropy",
+    "plot",
+    "read",
+    "sensitivity",
+    "solve",
+    "sweep",
+    "testing",
+    "write",
+]
 
 # Where each name lives. It is imported when first used, so that `import vi_ta` is quick.
-_HOMES = {'Certificate': 'certify.certificate', 'Check': 'crosscheck.verdict', 'Comparison': 'crosscheck.comparison', 'Problem': 'problem', 'Program': 'program', 'Result': 'result', 'build': 'program', 'check': 'crosscheck.checking', 'compare': 'crosscheck.comparison', 'diagnose': 'analysis.diagnosis', 'distances': 'analysis.reloading', 'formulations': 'registry', 'load': 'saved', 'make_dynamic': 'problem.profile', 'max_entropy': 'analysis.entropy', 'read': 'io.problems', 'sensitivity': 'analysis.derivatives', 'solve': 'solving', 'sweep': 'sweeping', 'write': 'io.writers'}
+_HOMES = {
+    "Certificate": "certify.certificate",
+    "Check": "verdict",
+    "Comparison": "comparison",
+    "Problem": "problem",
+    "Program": "program",
+    "Result": "result",
+    "build": "program",
+    "check": "crosscheck.checking",
+    "compare": "crosscheck.comparison",
+    "diagnose": "analysis.diagnosis",
+    "distances": "analysis.reloading",
+    "formulations": "registry",
+    "load": "saved",
+    "make_dynamic": "problem.profile",
+    "max_entropy": "analysis.entropy",
+    "read": "io.problems",
+    "sensitivity": "analysis.derivatives",
+    "solve": "solving",
+    "sweep": "sweeping",
+    "write": "io.writers",
+}
 
 
 def __getattr__(name: str) -> Any:

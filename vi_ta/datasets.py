@@ -57,7 +57,9 @@ def _checksum(path: Path) -> str:
     return hashlib.sha1(b"blob %d\0" % len(data) + data).hexdigest()
 
 
-def fetch(name: str, *, cache: str | os.PathLike[str] | None = None, base_url: str | None = None) -> Path:
+def fetch(
+    name: str, *, cache: str | os.PathLike[str] | None = None, base_url: str | None = None
+) -> Path:
     """The folder that holds a network's files, each checked against its checksum.
 
     Args:
@@ -68,8 +70,14 @@ def fetch(name: str, *, cache: str | os.PathLike[str] | None = None, base_url: s
     import pooch
 
     name = _known(name)
-    folder = Path(cache or os.environ.get("VI_TA_CACHE") or pooch.os_cache("vi_ta")) / _COMMIT[:12] / name
-    wanted = {file: checksum for file, checksum in _registry().items() if file.startswith(f"{name}/")}
+    folder = (
+        Path(cache or os.environ.get("VI_TA_CACHE") or pooch.os_cache("vi_ta"))
+        / _COMMIT[:12]
+        / name
+    )
+    wanted = {
+        file: checksum for file, checksum in _registry().items() if file.startswith(f"{name}/")
+    }
     stale = [
         file
         for file, checksum in wanted.items()
@@ -110,7 +118,11 @@ def _unpack(archive: Path) -> None:
 
 
 def load(
-    name: str, *, cache: str | os.PathLike[str] | None = None, base_url: str | None = None, **options: Any
+    name: str,
+    *,
+    cache: str | os.PathLike[str] | None = None,
+    base_url: str | None = None,
+    **options: Any,
 ) -> Problem:
     """`fetch` a network and `vi_ta.read` it, with the cost factors of its published solution."""
     folder = fetch(name, cache=cache, base_url=base_url)

@@ -14,7 +14,8 @@ def as_text(title: str, rows: Rows) -> str:
 def as_html(title: str, rows: Rows) -> str:
     left = 'style="text-align:left"'
     body = "".join(
-        f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(value)}</td></tr>" for label, value in rows
+        f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(value)}</td></tr>"
+        for label, value in rows
     )
     return f"<p><strong>{escape(title)}</strong></p><table>{body}</table>"
 

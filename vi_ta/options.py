@@ -23,7 +23,9 @@ def taken_by(function: Callable[..., Any] | None, options: Mapping[str, Any]) ->
     return {name: options[name] for name in defaults(function) if name in options}
 
 
-def refuse_others(options: Mapping[str, Any], of: str, *functions: Callable[..., Any] | None) -> None:
+def refuse_others(
+    options: Mapping[str, Any], of: str, *functions: Callable[..., Any] | None
+) -> None:
     known = {name for function in functions for name in defaults(function)}
     for name in options:
         if name not in known:
@@ -35,8 +37,13 @@ def number(name: str, value: object, *, zero: bool = False, whole: bool = False)
     if value is None:
         return
     fits = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
-    if not (fits and isinstance(value, Real) and 0 <= float(value) < math.inf and (zero or value != 0)):
-        kind, least = "whole number" if whole else "number", "zero or more" if zero else "above zero"
+    if not (
+        fits and isinstance(value, Real) and 0 <= float(value) < math.inf and (zero or value != 0)
+    ):
+        kind, least = (
+            "whole number" if whole else "number",
+            "zero or more" if zero else "above zero",
+        )
         raise InputError(f"{name} must be a {kind}, {least}, not {value!r}.")
 
 

@@ -65,7 +65,9 @@ class Program:
         """Add a cvxpy constraint or a Pyomo relation. A name is letters, digits and `_`."""
         name = name or f"constraint_{len(self.constraints) + 1}"
         if not re.fullmatch(r"[\w -]+", name):
-            raise InputError(f"A constraint's name is letters, digits, spaces, - and _, not {name!r}.")
+            raise InputError(
+                f"A constraint's name is letters, digits, spaces, - and _, not {name!r}."
+            )
         if name in self.constraints:
             raise InputError(f"There is already a constraint named {name!r}.")
         self._statement.add(constraint, name)
@@ -139,7 +141,9 @@ def explain_options(formulation: Formulation) -> str:
     lines = [f"methods: {', '.join(method.name for method in formulation.methods)}"]
     for label, user in users.items():
         if defaults := opts.defaults(user):
-            lines.append(f"{label}: {', '.join(f'{name}={value}' for name, value in defaults.items())}")
+            lines.append(
+                f"{label}: {', '.join(f'{name}={value}' for name, value in defaults.items())}"
+            )
     return "\n".join(lines)
 
 
@@ -169,4 +173,9 @@ def build(
     model = factory(problem, **opts.taken_by(factory, options))
     start, _ = solving.start_of(model, warm_start)
     near = rough_flows(Task(model, start, warm_start is not None, 0.0, Clock()))
-    return Program(chosen, model, chosen.program(model, near, **opts.taken_by(chosen.program, options)), options)
+    return Program(
+        chosen,
+        model,
+        chosen.program(model, near, **opts.taken_by(chosen.program, options)),
+        options,
+    )

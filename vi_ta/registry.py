@@ -100,7 +100,9 @@ def find(formulation: str | Formulation) -> Formulation:
     try:
         found = entry.load()
     except Exception as error:  # another package's fault must not take the rest down
-        raise InputError(f"{entry.value}, the formulation {entry.name!r}, fails: {error!r}") from error
+        raise InputError(
+            f"{entry.value}, the formulation {entry.name!r}, fails: {error!r}"
+        ) from error
     if not isinstance(found, Formulation):
         raise InputError(f"{entry.value}, registered as {entry.name!r}, is no Formulation.")
     return found

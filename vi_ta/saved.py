@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from .certify.certificate import Certificate
-from .crosscheck.verdict import Check
 from .errors import InputError
 from .io import store
 from .result import Result
+from .verdict import Check
 
 
 def load(folder: str | os.PathLike[str]) -> Any:
@@ -21,11 +21,18 @@ def load(folder: str | os.PathLike[str]) -> Any:
     summary = store.read_summary(path)
 
     def arguments(kind: type, *without: str) -> dict[str, Any]:
-        values = {f.name: summary[f.name] for f in fields(kind) if f.name not in ("tables", *without)}
-        return {name: tuple(value) if isinstance(value, list) else value for name, value in values.items()}
+        values = {
+            f.name: summary[f.name] for f in fields(kind) if f.name not in ("tables", *without)
+        }
+        return {
+            name: tuple(value) if isinstance(value, list) else value
+            for name, value in values.items()
+        }
 
     try:
-        tables = {name: store.read_table(path, name, schema) for name, schema in summary["tables"].items()}
+        tables = {
+            name: store.read_table(path, name, schema) for name, schema in summary["tables"].items()
+        }
         if summary["kind"] == "check":
             return Check(**arguments(Check), tables=tables)
         certificate = Certificate(**arguments(Certificate))

@@ -72,7 +72,9 @@ def solve(
     if not isinstance(model, method.needs):
         fitting = ", ".join(m.name for m in chosen.methods if isinstance(model, m.needs))
         raise InputError(f"The method {method.name!r} does not fit these options; {fitting} do.")
-    program = chosen.program and partial(chosen.program, model, **opts.taken_by(chosen.program, options))
+    program = chosen.program and partial(
+        chosen.program, model, **opts.taken_by(chosen.program, options)
+    )
     return run(chosen, model, method, program, limits, clock, options)
 
 
@@ -128,7 +130,9 @@ class Limits:
 def start_of(model: Model, warm_start: Any) -> tuple[PathFlows, list[str]]:
     if warm_start is None:
         return model.start(), []
-    return starting.warm_start(model, warm_start.paths if isinstance(warm_start, Result) else warm_start)
+    return starting.warm_start(
+        model, warm_start.paths if isinstance(warm_start, Result) else warm_start
+    )
 
 
 def run(
@@ -161,7 +165,9 @@ def run(
             warnings.warn(note, InputWarning, stacklevel=3)
         task = Task(model, start, limits.warm_start is not None, gap, clock, statement)
         points = method.run(task, **opts.taken_by(method.run, options))
-        outcome = drive(task, method, points, most, callbacks + ([limits.callback] if limits.callback else []))
+        outcome = drive(
+            task, method, points, most, callbacks + ([limits.callback] if limits.callback else [])
+        )
         report = outcome.report
         if formulation.afterwards and report.certificate.feasible:
             report = formulation.afterwards(replace(task, start=outcome.flows), report)

@@ -28,7 +28,17 @@ from .solving import solve
 
 FORMAT_VERSION = 1
 _RECORD = "scenario.json"
-_CHANGES = ("links", "demand", "nodes", "paths", "classes", "cost", "toll_factor", "distance_factor", "drop_unreachable")
+_CHANGES = (
+    "links",
+    "demand",
+    "nodes",
+    "paths",
+    "classes",
+    "cost",
+    "toll_factor",
+    "distance_factor",
+    "drop_unreachable",
+)
 _FIGURES = ("relative_gap", "objective", "total_cost")
 Row = dict[str, Any]
 
@@ -57,18 +67,27 @@ def sweep(
     """
     listed = scenarios if isinstance(scenarios, Mapping) else dict(enumerate(scenarios, 1))
     if not listed or not all(isinstance(scenario, Mapping) for scenario in listed.values()):
-        raise InputError("scenarios must be mappings, such as [{'demand_scale': 1.1}, {'close': [7]}].")
+        raise InputError(
+            "scenarios must be mappings, such as [{'demand_scale': 1.1}, {'close': [7]}]."
+        )
     jobs, rows, base = {}, dict[Any, Row](), _fingerprint(problem.arguments())
     for name, scenario in listed.items():
         settings = {"threads": 1, "progress": False} | options | dict(scenario)
-        mark = _fingerprint([base, {k: v for k, v in settings.items() if k not in ("threads", "progress", "callback")}])
+        mark = _fingerprint(
+            [
+                base,
+                {k: v for k, v in settings.items() if k not in ("threads", "progress", "callback")},
+            ]
+        )
         folder = None if out is None else Path(out) / _folder_name(name)
         if folder is not None and (done := _finished(folder, mark)):
             rows[name] = done
         else:
             jobs[name] = (settings, mark, folder)
     try:
-        for name, outcome in _outcomes(executor, problem, {name: (job[0], out is not None) for name, job in jobs.items()}):
+        for name, outcome in _outcomes(
+            executor, problem, {name: (job[0], out is not None) for name, job in jobs.items()}
+        ):
             (_, mark, folder), (rows[name], result) = jobs[name], outcome
             if folder is not None:
                 record = {"format_version": FORMAT_VERSION, "fingerprint": mark, "row": rows[name]}
@@ -79,24 +98,42 @@ def sweep(
         if not rows:
             raise
     waiting = {"status": "failed", "converged": False, "error": "the sweep was interrupted"}
-    table = pd.DataFrame([{"scenario": name} | _described(scenario) | rows.get(name, waiting) for name, scenario in listed.items()])
+    table = pd.DataFrame(
+        [
+            {"scenario": name} | _described(scenario) | rows.get(name, waiting)
+            for name, scenario in listed.items()
+        ]
+    )
     last = ["status", "converged", *_FIGURES, "solve_seconds", "notes", "error"]
     table = table.reindex(columns=[*(column for column in table if column not in last), *last])
     if out is not None:
         write_texts(Path(out), {"sweep.csv": csv_text(table)}, True)
     if missed := int((~table["converged"]).sum()):
-        warnings.warn(f"{missed} of {len(table)} scenarios failed or did not converge; see `status`.", NotConvergedWarning, stacklevel=2)
+        warnings.warn(
+            f"{missed} of {len(table)} scenarios failed or did not converge; see `status`.",
+            NotConvergedWarning,
+            stacklevel=2,
+        )
     return table
 
 
 def _described(scenario: Mapping[str, Any]) -> Row:
-    return opts.recorded({k: ";".join(map(str, v)) if isinstance(v, list | tuple) else v for k, v in scenario.items()})
+    return opts.recorded(
+        {
+            k: ";".join(map(str, v)) if isinstance(v, list | tuple) else v
+            for k, v in scenario.items()
+        }
+    )
 
 
 def _folder_name(name: object) -> str:
     """The name itself where every file system keeps it apart from others."""
     plain = re.sub(r"[^a-z0-9_.-]+", "_", str(name).lower()).strip(".")[:60]
-    return plain if plain == str(name) != "sweep.csv" and plain else f"{plain}-{_fingerprint(str(name))[:8]}"
+    return (
+        plain
+        if plain == str(name) != "sweep.csv" and plain
+        else f"{plain}-{_fingerprint(str(name))[:8]}"
+    )
 
 
 def _fingerprint(value: Any) -> str:
@@ -117,21 +154,35 @@ def _finished(folder: Path, mark: str) -> Row | None:
         return None
     try:
         record = json.loads((folder / _RECORD).read_text(encoding="utf-8"))
-        version, same, row = record["format_version"], record["fingerprint"] == mark, dict(record["row"])
+        version, same, row = (
+            record["format_version"],
+            record["fingerprint"] == mark,
+            dict(record["row"]),
+        )
     except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{folder / _RECORD} is damaged ({error!r}); remove its folder to solve it again.") from None
+        raise InputError(
+            f"{folder / _RECORD} is damaged ({error!r}); remove its folder to solve it again."
+        ) from None
     if version > FORMAT_VERSION:
-        raise InputError(f"{folder / _RECORD} has format version {version}; upgrade vi_ta to read it.")
+        raise InputError(
+            f"{folder / _RECORD} has format version {version}; upgrade vi_ta to read it."
+        )
     if row["status"] != "failed" and not same:
-        raise InputError(f"{folder} holds this scenario for another problem or other settings. Choose another `out`, or remove that folder.")
+        raise InputError(
+            f"{folder} holds this scenario for another problem or other settings. Choose another `out`, or remove that folder."
+        )
     return None if row["status"] == "failed" else row
 
 
-def _outcomes(executor: Any, problem: Problem, jobs: dict[Any, tuple[Row, bool]]) -> Iterator[tuple[Any, tuple[Row, Any]]]:
+def _outcomes(
+    executor: Any, problem: Problem, jobs: dict[Any, tuple[Row, bool]]
+) -> Iterator[tuple[Any, tuple[Row, Any]]]:
     """Each job's outcome, as it ends."""
     if executor is not None:
         is_dask = hasattr(executor, "get_executor")
-        yield from _on(executor.get_executor(pure=False) if is_dask else executor, problem, jobs, _failed)
+        yield from _on(
+            executor.get_executor(pure=False) if is_dask else executor, problem, jobs, _failed
+        )
         return
     try:
         pickle.dumps((problem, jobs))
@@ -161,7 +212,10 @@ def _processes(count: int) -> Executor:
 
 
 def _on(
-    executor: Executor, problem: Problem, jobs: dict[Any, tuple[Row, bool]], on_error: Callable[[Any, BaseException], tuple[Row, Any] | None]
+    executor: Executor,
+    problem: Problem,
+    jobs: dict[Any, tuple[Row, bool]],
+    on_error: Callable[[Any, BaseException], tuple[Row, Any] | None],
 ) -> Iterator[tuple[Any, tuple[Row, Any]]]:
     futures: dict[Future[tuple[Row, Any]], Any] = {}
     ended: queue.SimpleQueue[Future[tuple[Row, Any]]] = queue.SimpleQueue()
@@ -188,7 +242,11 @@ def _on(
 
 
 def _failed(name: Any, error: BaseException) -> tuple[Row, Any]:
-    return {"status": "failed", "converged": False, "error": f"{type(error).__name__}: {error}"}, None
+    return {
+        "status": "failed",
+        "converged": False,
+        "error": f"{type(error).__name__}: {error}",
+    }, None
 
 
 def _scenario(problem: Problem, settings: Row, keep: bool) -> tuple[Row, Any]:
@@ -196,10 +254,19 @@ def _scenario(problem: Problem, settings: Row, keep: bool) -> tuple[Row, Any]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the row holds the notes and the status
         result = solve(_changed(problem, settings), **settings)
-    row = {"status": "converged" if result.converged else "not converged", "converged": result.converged}
-    row |= {name: getattr(result.certificate, name) for name in _FIGURES} | result.certificate.details
+    row = {
+        "status": "converged" if result.converged else "not converged",
+        "converged": result.converged,
+    }
+    row |= {
+        name: getattr(result.certificate, name) for name in _FIGURES
+    } | result.certificate.details
     notes = [note for note in result.notes if note not in problem.notes]
-    row |= {"solve_seconds": result.solve_seconds, "notes": " ".join(notes), "error": "" if result.converged else result.verdict}
+    row |= {
+        "solve_seconds": result.solve_seconds,
+        "notes": " ".join(notes),
+        "error": "" if result.converged else result.verdict,
+    }
     return row, result if keep else None
 
 
@@ -208,7 +275,11 @@ def _changed(problem: Problem, settings: Row) -> Problem:
     changes = {name: settings.pop(name) for name in _CHANGES if name in settings}
     problem = problem.replace(**changes) if changes else problem
     links, demand, paths = problem.links, problem.demand, problem.paths
-    scale, closed, values = settings.pop("demand_scale", 1.0), settings.pop("close", []), settings.pop("set_links", {})
+    scale, closed, values = (
+        settings.pop("demand_scale", 1.0),
+        settings.pop("close", []),
+        settings.pop("set_links", {}),
+    )
     opts.number("demand_scale", scale)
     demand["volume"] *= scale
     for column, value in values.items():
@@ -220,5 +291,8 @@ def _changed(problem: Problem, settings: Row) -> Problem:
     if paths is not None and shut.any():
         assert problem.given_paths is not None
         open_ = problem.given_paths.select(problem.given_paths.incidence(len(shut)) @ shut == 0)
-        paths = pd.DataFrame(problem.pair_labels(open_.pair) | {"link_sequence": open_.sequences(problem.network.link_ids)})
+        paths = pd.DataFrame(
+            problem.pair_labels(open_.pair)
+            | {"link_sequence": open_.sequences(problem.network.link_ids)}
+        )
     return problem.replace(links=links[~shut], demand=demand, paths=paths, nodes=problem.nodes)

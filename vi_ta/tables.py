@@ -10,7 +10,9 @@ import pandas as pd
 
 class Tables(Mapping[str, pd.DataFrame]):
     def __init__(self, tables: Mapping[str, pd.DataFrame | Callable[[], pd.DataFrame]]) -> None:
-        self._tables: dict[str, Any] = dict(tables._tables if isinstance(tables, Tables) else tables)
+        self._tables: dict[str, Any] = dict(
+            tables._tables if isinstance(tables, Tables) else tables
+        )
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self._tables:

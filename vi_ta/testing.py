@@ -3,8 +3,8 @@
 from typing import Any
 
 from .crosscheck.checking import check
-from .crosscheck.verdict import Check
 from .problem import Problem
+from .verdict import Check
 
 __all__ = ["assert_equilibrium"]
 
@@ -18,5 +18,8 @@ def assert_equilibrium(problem: Problem, flows: Any, gap: float = 1e-6, **option
     found = check(problem, flows, gap=gap, **options)
     if not found.passed:
         worst = found.worst_pairs(5)
-        raise AssertionError(f"{found!r}" + ("" if worst.empty else f"\nWorst OD pairs:\n{worst.to_string(index=False)}"))
+        raise AssertionError(
+            f"{found!r}"
+            + ("" if worst.empty else f"\nWorst OD pairs:\n{worst.to_string(index=False)}")
+        )
     return found

@@ -33,7 +33,9 @@ from .entropy import most_likely, separable_model
 _MOST_ENTRIES = 50_000_000
 
 
-def sensitivity(problem: Problem, to: str, result: Result | None = None, *, of: Sequence[Any] | None = None) -> pd.DataFrame:
+def sensitivity(
+    problem: Problem, to: str, result: Result | None = None, *, of: Sequence[Any] | None = None
+) -> pd.DataFrame:
     """The derivative of each link's flow (a row) by each parameter (a column).
 
     Args:
@@ -58,14 +60,20 @@ def sensitivity(problem: Problem, to: str, result: Result | None = None, *, of: 
     flow = model.pce @ model.load(flows)
     slope, (chosen, labels) = finite_slope(model.cost, flow), _parameters(problem, to, of)
     if len(chosen) * size * classes > _MOST_ENTRIES:
-        raise InputError(f"{len(chosen):,} parameters on {size:,} links are too many; name some with of=.")
+        raise InputError(
+            f"{len(chosen):,} parameters on {size:,} links are too many; name some with of=."
+        )
 
     own = paths.links + size * model.pair_class[paths.pair][rows(paths.start)]
-    incidence = PathSet(paths.pair_start, paths.start, own.astype(np.int32)).incidence(classes * size)
+    incidence = PathSet(paths.pair_start, paths.start, own.astype(np.int32)).incidence(
+        classes * size
+    )
     total = sparse.hstack([sparse.eye_array(size)] * classes, format="csr")
     direct, moved = np.zeros((2, classes * size, len(chosen)))  # flows are in car equivalents
     if to == "demand":
-        moved = incidence[paths.pair_start[chosen]].T.toarray() * model.pce[model.pair_class[chosen]]
+        moved = (
+            incidence[paths.pair_start[chosen]].T.toarray() * model.pce[model.pair_class[chosen]]
+        )
     else:
         change = _by_toll(problem) if to == "toll" else _by_capacity(model, flow, slope)
         direct = (sparse.diags_array(change.ravel()) @ total.T).tocsc()[:, chosen].toarray()
@@ -78,7 +86,9 @@ def sensitivity(problem: Problem, to: str, result: Result | None = None, *, of: 
         basis = vectors[:, values > 1e-10 * values.max()]
         response = total[:, live] @ basis
         push = basis.T @ direct[live] + response.T @ (slope[:, None] * (total @ moved))
-        moved[live] -= basis @ (linalg.pinvh(response.T @ (slope[:, None] * response), rtol=1e-13) @ push)
+        moved[live] -= basis @ (
+            linalg.pinvh(response.T @ (slope[:, None] * response), rtol=1e-13) @ push
+        )
     return pd.DataFrame(total @ moved, pd.Index(problem.network.link_ids, name="link_id"), labels)
 
 
@@ -95,7 +105,9 @@ def _parameters(problem: Problem, to: str, of: Sequence[Any] | None) -> tuple[In
 
     places = {key(label): place for place, label in enumerate(labels)}
     if strange := [label for label in of if key(label) not in places]:
-        raise InputError(f"{strange[0]!r} is no {'OD pair with demand' if to == 'demand' else 'link'} of this problem.")
+        raise InputError(
+            f"{strange[0]!r} is no {'OD pair with demand' if to == 'demand' else 'link'} of this problem."
+        )
     chosen = np.array([places[key(label)] for label in of], np.int64)
     return chosen, labels[chosen]
 
@@ -112,4 +124,7 @@ def _by_capacity(model: StaticModel, flow: Floats, slope: Floats) -> Floats:
         raise InputError("How a cost of your own depends on capacity is not known.")
     curved = ~families(Table.of(problem.links, "links"), problem.cost)["linear"] & (slope > 0)
     capacity = problem.link_values("capacity", "capacity", np.inf)
-    return np.tile(np.divide(-slope * flow, capacity, out=np.zeros_like(flow), where=curved), (len(model.pce), 1))
+    return np.tile(
+        np.divide(-slope * flow, capacity, out=np.zeros_like(flow), where=curved),
+        (len(model.pce), 1),
+    )

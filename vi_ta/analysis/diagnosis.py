@@ -57,14 +57,26 @@ class Diagnosis:
     def __repr__(self) -> str:
         rows = [
             ("symmetric", f"{'yes' if self.symmetric else 'no'} (asymmetry {self.asymmetry:.2g})"),
-            ("monotone", f"{'yes' if self.monotone else 'no'} (least curvature {self.least_curvature:.2g})"),
-            ("fits", ", ".join(self.fits) + ("" if self.monotone else "; no method is sure to converge")),
+            (
+                "monotone",
+                f"{'yes' if self.monotone else 'no'} (least curvature {self.least_curvature:.2g})",
+            ),
+            (
+                "fits",
+                ", ".join(self.fits) + ("" if self.monotone else "; no method is sure to converge"),
+            ),
         ]
-        return display.as_text(f"F near one point, in {self.directions} of {self.dimension} directions", rows)
+        return display.as_text(
+            f"F near one point, in {self.directions} of {self.dimension} directions", rows
+        )
 
 
 def diagnose(
-    target: Problem | Callable[[Floats], Any], formulation: str | Formulation | None = None, *, at: Any = None, **options: Any
+    target: Problem | Callable[[Floats], Any],
+    formulation: str | Formulation | None = None,
+    *,
+    at: Any = None,
+    **options: Any,
 ) -> Diagnosis:
     """Estimate whether F is symmetric and monotone near a point.
 
@@ -81,7 +93,9 @@ def diagnose(
         return _of_function(target, np.asarray(at, dtype=float), False)
     _, model = judge_of(target, at, formulation, options)
     start = start_of(model, at)[0]
-    *_, now = islice(successive_averages(Task(model, start, False, 0.0, Clock())), 10 if at is None else 1)
+    *_, now = islice(
+        successive_averages(Task(model, start, False, 0.0, Clock())), 10 if at is None else 1
+    )
     paths, h = now.flows.paths, now.flows.h.copy()
     live = model.demand[paths.pair] > 0
     weight = model.pce[model.pair_class[paths.pair]] if isinstance(model, StaticModel) else 1.0
@@ -96,7 +110,11 @@ def diagnose(
 def _of_function(function: Callable[[Floats], Any], point: Floats, dynamic: bool) -> Diagnosis:
     size, unit = point.size, float(np.abs(point).mean()) or 1.0
     point = np.where(point >= 0, np.maximum(point, 1e-3 * unit), point)  # off the edge h = 0
-    basis = np.eye(size) if size <= _DIRECTIONS else np.linalg.qr(np.random.default_rng(0).normal(size=(size, _DIRECTIONS)))[0]
+    basis = (
+        np.eye(size)
+        if size <= _DIRECTIONS
+        else np.linalg.qr(np.random.default_rng(0).normal(size=(size, _DIRECTIONS)))[0]
+    )
 
     def value(shift: Floats) -> Floats:
         costs = np.asarray(function(point + shift.reshape(point.shape)), dtype=float)
@@ -105,12 +123,18 @@ def _of_function(function: Callable[[Floats], Any], point: Floats, dynamic: bool
         return costs.ravel()
 
     step = 1e-4 * unit
-    jacobian = basis.T @ np.column_stack([(value(step * v) - value(-step * v)) / (2 * step) for v in basis.T])
+    jacobian = basis.T @ np.column_stack(
+        [(value(step * v) - value(-step * v)) / (2 * step) for v in basis.T]
+    )
     # Below this, a difference of costs is rounding error.
     floor = 1e-8 * float(np.abs(value(np.zeros(size))).max()) / step or 1e-300
     both = jacobian + jacobian.T
-    asymmetry = float(np.linalg.norm(jacobian - jacobian.T) / max(float(np.linalg.norm(both)), floor))
-    curvature = float(np.linalg.eigvalsh(both / 2)[0] / max(float(np.linalg.norm(jacobian, 2)), floor))
+    asymmetry = float(
+        np.linalg.norm(jacobian - jacobian.T) / max(float(np.linalg.norm(both)), floor)
+    )
+    curvature = float(
+        np.linalg.eigvalsh(both / 2)[0] / max(float(np.linalg.norm(jacobian, 2)), floor)
+    )
     convex = asymmetry <= _TOLERANCE and curvature >= -_TOLERANCE
     fits = ("beckmann",) * convex + (("ctm-vi", "mn-vi") if dynamic else ("static-vi",))
     return Diagnosis(asymmetry, curvature, basis.shape[1], size, fits)

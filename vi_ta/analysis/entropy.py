@@ -31,19 +31,31 @@ _MATCH = 1e-12  # of the largest link flow
 def separable_model(problem: Problem, result: Result | None) -> tuple[StaticModel, PathFlows]:
     """The model of a plain equilibrium or optimum, and its solution on all its cheapest paths."""
     name = result.formulation if result else "beckmann"
-    if problem.dynamic or name not in ("beckmann", "system-optimum") or (result and result.settings.get("max_flow") is not None):
-        raise InputError("This needs a static problem under 'beckmann' or 'system-optimum', without side constraints.")
+    if (
+        problem.dynamic
+        or name not in ("beckmann", "system-optimum")
+        or (result and result.settings.get("max_flow") is not None)
+    ):
+        raise InputError(
+            "This needs a static problem under 'beckmann' or 'system-optimum', without side constraints."
+        )
     if result and any(column.startswith("toll") for column in result.links):
         raise InputError("This needs a result without added constraints.")
-    model = StaticModel(problem, problem.link_cost if name == "beckmann" else problem.link_cost.marginal())
-    return model, equilibrium_paths(problem, model.cost, warm_start(model, result.paths)[0] if result else None)
+    model = StaticModel(
+        problem, problem.link_cost if name == "beckmann" else problem.link_cost.marginal()
+    )
+    return model, equilibrium_paths(
+        problem, model.cost, warm_start(model, result.paths)[0] if result else None
+    )
 
 
 def most_likely(model: StaticModel, flows: PathFlows) -> PathFlows:
     paths, cars = flows.paths, model.pce[model.pair_class] * model.demand
     link_flow = model.pce @ model.load(flows)
     # Where cost is constant the equilibrium leaves the flow open, and so does this.
-    rising = np.flatnonzero(model.cost.value(2 * link_flow + link_flow.max()) > model.cost.value(0 * link_flow))
+    rising = np.flatnonzero(
+        model.cost.value(2 * link_flow + link_flow.max()) > model.cost.value(0 * link_flow)
+    )
     incidence, wanted = paths.incidence(len(link_flow))[:, rising], link_flow[rising]
     utility = np.where(incidence @ (wanted == 0) > 0, -1e3, 0.0)
 

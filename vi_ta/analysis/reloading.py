@@ -18,7 +18,9 @@ from ..problem.paths import PathFlows
 from ..registry import Formulation
 
 
-def dynamic_judge(problem: Problem, flows: Any, formulation: str | Formulation | None, options: dict[str, Any]) -> DynamicModel:
+def dynamic_judge(
+    problem: Problem, flows: Any, formulation: str | Formulation | None, options: dict[str, Any]
+) -> DynamicModel:
     _, model = judge_of(problem, flows, formulation, options)
     if not isinstance(model, DynamicModel):
         raise InputError("This needs a dynamic problem, under the CTM or the MN model.")
@@ -36,7 +38,11 @@ def path_flows(model: DynamicModel, flows: Any) -> PathFlows:
 
 
 def distances(
-    problem: Problem, flows: Any, reference: Any = None, formulation: str | Formulation = "ctm-vi", **options: Any
+    problem: Problem,
+    flows: Any,
+    reference: Any = None,
+    formulation: str | Formulation = "ctm-vi",
+    **options: Any,
 ) -> pd.DataFrame:
     """How far dynamic flows are from equilibrium, step by step.
 
@@ -57,11 +63,23 @@ def distances(
     report = model.report(own, 1e-9 * model.demand)
     if "times" not in report.tables:
         raise InputError(f"The flows are infeasible: {'; '.join(report.certificate.violations)}.")
-    states = [model.traffic(f).vehicles[:, : problem.network.size] for f in (own, *([] if reference is None else [path_flows(model, reference)]))]
+    states = [
+        model.traffic(f).vehicles[:, : problem.network.size]
+        for f in (own, *([] if reference is None else [path_flows(model, reference)]))
+    ]
     steps = max(map(len, states))
-    by_step = np.repeat(report.tables["times"]()["wardrop_distance"].to_numpy(), model.cells.per_interval)
-    table = pd.DataFrame({"time": model.cells.times(steps), "wardrop_distance": np.pad(by_step, (0, steps - len(by_step)))})
+    by_step = np.repeat(
+        report.tables["times"]()["wardrop_distance"].to_numpy(), model.cells.per_interval
+    )
+    table = pd.DataFrame(
+        {
+            "time": model.cells.times(steps),
+            "wardrop_distance": np.pad(by_step, (0, steps - len(by_step))),
+        }
+    )
     if reference is not None:
-        first, second = (np.pad(state, ((0, steps - len(state)), (0, 0)), "edge") for state in states)
+        first, second = (
+            np.pad(state, ((0, steps - len(state)), (0, 0)), "edge") for state in states
+        )
         table["state_distance"] = np.abs(first - second).sum(axis=1)
     return table

@@ -23,7 +23,9 @@ from .stopping import Clock
 class PyomoStatement(Statement):
     def __init__(self, model: Any, objective_scale: float) -> None:
         self.model, self.objective_scale = model, objective_scale
-        self.variables = {part.name: part for part in model.component_objects((pyo.Var, pyo.Expression))}
+        self.variables = {
+            part.name: part for part in model.component_objects((pyo.Var, pyo.Expression))
+        }
         self.constraints = {part.name: part for part in model.component_objects(pyo.Constraint)}
         self.notes = []
         self._as_built = self._shape()
@@ -42,9 +44,13 @@ class PyomoStatement(Statement):
     def begin(self) -> None:
         """Call before a run of solves: the user may have changed the model since the last."""
         self._bridge = None
-        self.notes = ["The model was changed. The certificate judges the flows by the problem, without those changes."] * self.changed
+        self.notes = [
+            "The model was changed. The certificate judges the flows by the problem, without those changes."
+        ] * self.changed
 
-    def optimise(self, solver: str | None, clock: Clock, ipopt: Mapping[str, Any], options: Mapping[str, Any]) -> None:
+    def optimise(
+        self, solver: str | None, clock: Clock, ipopt: Mapping[str, Any], options: Mapping[str, Any]
+    ) -> None:
         """By Ipopt through the bridge, or by the Pyomo solver of this name or executable."""
         name = (solver or "cyipopt").lower()
         if name == "cyipopt" or (name == "ipopt" and _found("ipopt") is None):
@@ -56,7 +62,9 @@ class PyomoStatement(Statement):
             return None
         assert solver is not None
         if (found := _found(solver)) is None:
-            raise SolverError(f"Pyomo cannot run the solver {solver!r}. Without a solver named, Ipopt is used. {NO_IPOPT * (find_spec('cyipopt') is None)}".strip())
+            raise SolverError(
+                f"Pyomo cannot run the solver {solver!r}. Without a solver named, Ipopt is used. {NO_IPOPT * (find_spec('cyipopt') is None)}".strip()
+            )
         if not hasattr(self.model, "dual"):
             self.model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         like_ipopt = any(word in Path(name).name for word in ("ipopt", "pounce"))
@@ -72,7 +80,10 @@ class PyomoStatement(Statement):
 
     def multipliers(self, family: Any) -> list[float]:
         """Of one constraint or family: the objective's fall for a unit more on the right-hand side."""
-        return [self.objective_scale * self._multipliers.get(id(row), float("nan")) for row in family.values()]
+        return [
+            self.objective_scale * self._multipliers.get(id(row), float("nan"))
+            for row in family.values()
+        ]
 
     def duals(self) -> dict[str, pd.DataFrame]:
         return {
@@ -90,11 +101,15 @@ class PyomoStatement(Statement):
 
     def write(self, path: Path) -> None:
         if path.suffix not in (".nl", ".lp", ".mps"):
-            raise InputError(f"{path.name}: a Pyomo program is written as .nl or, where linear, as .lp or .mps.")
+            raise InputError(
+                f"{path.name}: a Pyomo program is written as .nl or, where linear, as .lp or .mps."
+            )
         try:
             self.model.write(str(path))
         except (ValueError, RuntimeError) as error:
-            raise InputError(f"{path.name}: this format cannot hold the program; write .nl. ({str(error).strip()})") from None
+            raise InputError(
+                f"{path.name}: this format cannot hold the program; write .nl. ({str(error).strip()})"
+            ) from None
 
     def sizes(self) -> tuple[int, int]:
         return self.model.nvariables(), self.model.nconstraints()
@@ -110,7 +125,9 @@ def _found(solver: str) -> Any:
         __import__(plugin)  # a solver such as pounce registers itself on import
     with LoggingIntercept(io.StringIO(), "pyomo", logging.WARNING):
         if Path(solver).is_file():
-            found = pyo.SolverFactory("ipopt" if "ipopt" in Path(solver).name.lower() else "asl", executable=solver)
+            found = pyo.SolverFactory(
+                "ipopt" if "ipopt" in Path(solver).name.lower() else "asl", executable=solver
+            )
         else:
             found = pyo.SolverFactory(solver.lower())
         return found if found.available(exception_flag=False) else None

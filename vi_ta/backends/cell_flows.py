@@ -45,12 +45,16 @@ class CellFlows:
         self.conservation = {
             "cells": after == self.x + received - self.y,
             "origins": self.waiting == self.waiting @ earlier + demand - self.release,
-            "nodes": m["arrive"] @ self.y + m["leave"] @ self.entering + m["release"] @ self.release == 0,
+            "nodes": m["arrive"] @ self.y + m["leave"] @ self.entering + m["release"] @ self.release
+            == 0,
         }
-        self.vehicles, self.outflow, self.inflow = (m["total"] @ part for part in (self.x, self.y, received))
+        self.vehicles, self.outflow, self.inflow = (
+            m["total"] @ part for part in (self.x, self.y, received)
+        )
         self.free_outflow = sparse.diags_array(graph.forward) @ self.x
         self.capacity, self.backward, self.storage = (
-            np.tile(graph.by_cell(values), steps) for values in (layout.capacity, layout.backward, layout.storage)
+            np.tile(graph.by_cell(values), steps)
+            for values in (layout.capacity, layout.backward, layout.storage)
         )
         by_row, by_pair = graph.remaining()
         left = by_row @ after[:, -1] + by_pair @ self.waiting[:, -1]
@@ -65,25 +69,54 @@ def _clearing_steps(model: OptimumModel, near: PathFlows) -> int:
     inside = model.traffic(near).vehicles.sum(axis=1)
     # Where traffic locks up, the count is that of the steps until it does.
     busy = np.flatnonzero(np.abs(inside - inside[-1]) > 1e-5 * model.problem.pairs.volume.sum())
-    return max(int(1.1 * busy.max(initial=0)) + 2, model.departures.count * model.cells.per_interval)
+    return max(
+        int(1.1 * busy.max(initial=0)) + 2, model.departures.count * model.cells.per_interval
+    )
 
 
 class CellStatement(ConvexStatement):
-    def __init__(self, flows: CellFlows, objective: cp.Expression, limits: dict[str, cp.Constraint]) -> None:
-        families = {name: Family(constraint) for name, constraint in (flows.conservation | limits).items()}
+    def __init__(
+        self, flows: CellFlows, objective: cp.Expression, limits: dict[str, cp.Constraint]
+    ) -> None:
+        families = {
+            name: Family(constraint) for name, constraint in (flows.conservation | limits).items()
+        }
         names = ("x", "y", "vehicles", "inflow", "outflow", "entering", "waiting", "release")
-        super().__init__(objective, families, {name: getattr(flows, name) for name in names}, flows.model.cells.step)
+        super().__init__(
+            objective,
+            families,
+            {name: getattr(flows, name) for name in names},
+            flows.model.cells.step,
+        )
         self._flows = flows
 
     def _tolls(self) -> Tolls:
-        duals = (getattr(self.constraints.get(name), "dual_value", None) for name in ("capacity", "receiving", "storage"))
-        return Tolls(*(np.zeros_like(self._flows.capacity) if dual is None else np.asarray(dual) for dual in duals))
+        duals = (
+            getattr(self.constraints.get(name), "dual_value", None)
+            for name in ("capacity", "receiving", "storage")
+        )
+        return Tolls(
+            *(
+                np.zeros_like(self._flows.capacity) if dual is None else np.asarray(dual)
+                for dual in duals
+            )
+        )
 
-    def solutions(self, solver: str | None, clock: Clock, options: Mapping[str, Any]) -> Iterator[PathFlows]:
-        name, flows = solvers.installed(solver or (cp.HIGHS if self.model.is_lp() else cp.CLARABEL)), self._flows
+    def solutions(
+        self, solver: str | None, clock: Clock, options: Mapping[str, Any]
+    ) -> Iterator[PathFlows]:
+        name, flows = (
+            solvers.installed(solver or (cp.HIGHS if self.model.is_lp() else cp.CLARABEL)),
+            self._flows,
+        )
         interior = {"highs_options": {"solver": "ipm"}} if name == cp.HIGHS else {}
         solvers.solve(self.model, name, clock, 1e-9, interior | dict(options))
-        relaxed = Relaxed(np.asarray(flows.y.value), np.asarray(flows.entering.value), np.asarray(flows.release.value), self._tolls())
+        relaxed = Relaxed(
+            np.asarray(flows.y.value),
+            np.asarray(flows.entering.value),
+            np.asarray(flows.release.value),
+            self._tolls(),
+        )
         yield replace(Trajectory(flows.model.graph, relaxed).route_flows(), prices=relaxed)
 
     def duals(self) -> dict[str, pd.DataFrame]:
@@ -93,11 +126,18 @@ class CellStatement(ConvexStatement):
         problem, cells = model.problem, model.cells
 
         def table(labels: Any, name: str, values: np.ndarray) -> pd.DataFrame:
-            columns = labels(np.repeat(np.arange(len(values)), steps)) | {"time": np.tile(cells.times(steps), len(values))}
+            columns = labels(np.repeat(np.arange(len(values)), steps)) | {
+                "time": np.tile(cells.times(steps), len(values))
+            }
             return pd.DataFrame(columns | {name: cells.step * values.ravel()})
 
-        by_link = np.add.reduceat(tolls.capacity + tolls.receiving + tolls.storage, cells.layout.cell_start[: problem.network.size])
+        by_link = np.add.reduceat(
+            tolls.capacity + tolls.receiving + tolls.storage,
+            cells.layout.cell_start[: problem.network.size],
+        )
         return super().duals() | {
-            "demand": table(problem.pair_labels, "marginal_cost", lower_bound(model.graph, tolls)[1]),
+            "demand": table(
+                problem.pair_labels, "marginal_cost", lower_bound(model.graph, tolls)[1]
+            ),
             "capacity": table(problem.network.labels, "toll", by_link),
         }

@@ -41,13 +41,17 @@ class Control:
         self.model = m = pyo.ConcreteModel(dynamic.problem.name or "mn-control")
         demand = dynamic.demand[self.paths.pair].tolist()
         m.share = pyo.Var(range(len(self.paths)), intervals, bounds=(0, None))
-        m.departures = pyo.Expression(m.share.index_set(), rule=lambda m, p, k: demand[p][k] * m.share[p, k])
+        m.departures = pyo.Expression(
+            m.share.index_set(), rule=lambda m, p, k: demand[p][k] * m.share[p, k]
+        )
         m.smoothing = pyo.Var(bounds=(_SMOOTHING[0], _SMOOTHING[0]), initialize=_SMOOTHING[0])
         self._recipe: list[tuple[Any, Any]] = []
 
     def _family(self, name: str, kind: Any) -> Any:
         if not hasattr(self.model, name):
-            setattr(self.model, name, kind(pyo.Any, dense=False) if kind is pyo.Var else kind(pyo.Any))
+            setattr(
+                self.model, name, kind(pyo.Any, dense=False) if kind is pyo.Var else kind(pyo.Any)
+            )
         return getattr(self.model, name)
 
     def require(self, name: str, index: Any, relation: Any) -> None:
@@ -74,7 +78,10 @@ class Control:
         smoothing, apart = self.model.smoothing, first - second
         root = pyo.sqrt(apart**2 + 4 * smoothing)
         top = self.variable(name, index, (first + second + root) / 2)
-        above = [self.define(f"{name}_above", (*index, side), top - part) for side, part in enumerate((first, second))]
+        above = [
+            self.define(f"{name}_above", (*index, side), top - part)
+            for side, part in enumerate((first, second))
+        ]
         for amount in above:
             amount.setlb(0)
         self.require(f"{name}_rule", index, above[0] * above[1] == smoothing)
@@ -84,14 +91,20 @@ class Control:
         """Set the controls, and every state to what follows from them."""
         even = 1 / np.diff(self.paths.pair_start)[self.paths.pair, None]
         demand = self.dynamic.demand[self.paths.pair]
-        shares = np.where(demand > 0, flows.on(self.paths).h / np.where(demand > 0, demand, 1), even)
+        shares = np.where(
+            demand > 0, flows.on(self.paths).h / np.where(demand > 0, demand, 1), even
+        )
         for index, variable in self.model.share.items():
             if not variable.fixed:
                 variable.set_value(float(shares[index]))
         self.smooth(smoothing)
         for variable, start in self._recipe:
             if not variable.fixed:
-                value = pyo.value(start) if hasattr(start, "is_expression_type") or not callable(start) else start()
+                value = (
+                    pyo.value(start)
+                    if hasattr(start, "is_expression_type") or not callable(start)
+                    else start()
+                )
                 variable.set_value(value, skip_validation=True)
 
     def smooth(self, smoothing: float) -> None:
@@ -99,11 +112,21 @@ class Control:
         self.model.smoothing.set_value(smoothing)
 
     def flows(self) -> PathFlows:
-        shares: Floats = np.array([v.value for v in self.model.share.values()]).reshape(len(self.paths), -1)
+        shares: Floats = np.array([v.value for v in self.model.share.values()]).reshape(
+            len(self.paths), -1
+        )
         shares = np.where(shares > _IDLE, shares, 0.0)
-        return self.dynamic.fitted(PathFlows(self.paths, shares * self.dynamic.demand[self.paths.pair]))
+        return self.dynamic.fitted(
+            PathFlows(self.paths, shares * self.dynamic.demand[self.paths.pair])
+        )
 
-    def minimise(self, objective: Any, scale: float, near: PathFlows, restart: Callable[[Clock], PathFlows] | None) -> ControlStatement:
+    def minimise(
+        self,
+        objective: Any,
+        scale: float,
+        near: PathFlows,
+        restart: Callable[[Clock], PathFlows] | None,
+    ) -> ControlStatement:
         """`restart` gives another starting point, for when the first ends in a local minimum."""
         self.model.objective = pyo.Objective(expr=objective / scale)
         self.start_from(near, _SMOOTHING[0])
@@ -111,19 +134,33 @@ class Control:
 
 
 class ControlStatement(PyomoStatement):
-    def __init__(self, control: Control, scale: float, restart: Callable[[Clock], PathFlows] | None) -> None:
+    def __init__(
+        self, control: Control, scale: float, restart: Callable[[Clock], PathFlows] | None
+    ) -> None:
         super().__init__(control.model, scale)
         self._control, self._restart = control, restart
 
-    def solutions(self, solver: str | None, clock: Clock, options: Mapping[str, Any]) -> Iterator[PathFlows]:
+    def solutions(
+        self, solver: str | None, clock: Clock, options: Mapping[str, Any]
+    ) -> Iterator[PathFlows]:
         self.begin()
         control = self._control
 
         def stage(smoothing: float, barrier: float) -> PathFlows:
             control.smooth(smoothing)
             inside = min(1e-2, barrier)  # how far from its bounds the start is pushed
-            settings = {"mu_init": barrier, "bound_push": inside, "bound_frac": inside, "bound_relax_factor": 0.0}
-            self.optimise(solver, clock, settings | {"tol": max(smoothing * 1e-2, 1e-11), "max_iter": 150}, options)
+            settings = {
+                "mu_init": barrier,
+                "bound_push": inside,
+                "bound_frac": inside,
+                "bound_relax_factor": 0.0,
+            }
+            self.optimise(
+                solver,
+                clock,
+                settings | {"tol": max(smoothing * 1e-2, 1e-11), "max_iter": 150},
+                options,
+            )
             return control.flows()
 
         for smoothing in _SMOOTHING:

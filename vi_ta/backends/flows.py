@@ -71,7 +71,9 @@ class Flows:
         self.z = z = cp.Variable(self.polytope.size, name="route_flow")
         self.f = f = cp.Variable(links, name="link_flow")
         self.link_flow = unit * f
-        self.origin_flow = unit * z[: self.polytope.arc_columns] if self.polytope.arc_columns else None
+        self.origin_flow = (
+            unit * z[: self.polytope.arc_columns] if self.polytope.arc_columns else None
+        )
         self.path_flow = unit * z[self.polytope.arc_columns :] if len(self.polytope.paths) else None
         self.demand: Any = model.demand
         if elastic is not None:
@@ -87,7 +89,9 @@ class Flows:
             return problem.network.labels() | {"cost": self.price * dual}
 
         self.families = {
-            "demand": Family(self.polytope.balance @ z == self.polytope.take @ self.demand / unit, least_costs),
+            "demand": Family(
+                self.polytope.balance @ z == self.polytope.take @ self.demand / unit, least_costs
+            ),
             "link_flow": Family(self.polytope.in_cars @ z == f, link_costs),
             "nonnegative": Family(z >= 0),
         }
@@ -129,7 +133,9 @@ class FlowStatement(ConvexStatement):
         self.flows = flows
         self.integrals = [term for term in terms if isinstance(term, Integral)]
         self.rest = sum((term for term in terms if not isinstance(term, Integral)), cp.Constant(0))
-        objective = sum((term.cost.expression(term.flow, flows.scale) for term in self.integrals), self.rest)
+        objective = sum(
+            (term.cost.expression(term.flow, flows.scale) for term in self.integrals), self.rest
+        )
         named = {
             name: value
             for name in ("link_flow", "class_flow", "origin_flow", "path_flow", "demand")

@@ -23,10 +23,15 @@ def written_out(statement: FlowStatement) -> str:
 
     terms = []
     for term in statement.integrals:
-        arguments = f if term.flow is flows.link_flow else [
-            f"{volume:g} - {name}" for volume, name in zip(model.demand, q, strict=True)
+        arguments = (
+            f
+            if term.flow is flows.link_flow
+            else [f"{volume:g} - {name}" for volume, name in zip(model.demand, q, strict=True)]
+        )
+        terms += [
+            f"integral of ({term.cost.formula(i)}) ds from 0 to {x}"
+            for i, x in enumerate(arguments)
         ]
-        terms += [f"integral of ({term.cost.formula(i)}) ds from 0 to {x}" for i, x in enumerate(arguments)]
     if polytope.fixed_cost.any():
         terms.append(_sum(polytope.fixed_cost, z))
     terms += model.further_terms(z)
@@ -34,17 +39,28 @@ def written_out(statement: FlowStatement) -> str:
     elastic = "demand" in statement.variables
     rows = []
     for row, sinks in zip(polytope.balance.toarray(), polytope.take.toarray(), strict=True):
-        rows.append(f"{_sum(row, z)} = {_sum(sinks, q) if elastic else format(sinks @ model.demand, 'g')}")
-    rows += [f"{name} = {_sum(row, z)}" for name, row in zip(f, polytope.in_cars.toarray(), strict=True)]
+        rows.append(
+            f"{_sum(row, z)} = {_sum(sinks, q) if elastic else format(sinks @ model.demand, 'g')}"
+        )
+    rows += [
+        f"{name} = {_sum(row, z)}" for name, row in zip(f, polytope.in_cars.toarray(), strict=True)
+    ]
     if model.most is not None:
         rows += [f"{f[a]} <= {model.most[a]:g}" for a in np.flatnonzero(np.isfinite(model.most))]
     rows.append(f"{', '.join(z)} >= 0")
     rows += [f"{name}: {constraint}" for name, constraint in statement.additions().items()]
-    return "minimise    " + "\n          + ".join(terms) + "\nsubject to  " + "\n            ".join(rows)
+    return (
+        "minimise    "
+        + "\n          + ".join(terms)
+        + "\nsubject to  "
+        + "\n            ".join(rows)
+    )
 
 
 def _names(letter: str, labels: dict[str, Any]) -> list[str]:
-    return [f"{letter}[{','.join(map(str, parts))}]" for parts in zip(*labels.values(), strict=True)]
+    return [
+        f"{letter}[{','.join(map(str, parts))}]" for parts in zip(*labels.values(), strict=True)
+    ]
 
 
 def _sum(coefficients: Floats, names: Iterable[str]) -> str:

@@ -66,7 +66,9 @@ class Polytope:
         every = np.arange(len(pairs))
         own_group = np.searchsorted(pairs.group_start, every, "right") - 1
         at_sink = own_group * vertices + graph.sink[pairs.destination]
-        self.pair_row = np.searchsorted(self._keys, np.where(by_path, self._beyond + every, at_sink))
+        self.pair_row = np.searchsorted(
+            self._keys, np.where(by_path, self._beyond + every, at_sink)
+        )
         self.take = sparse.csr_array(
             (np.ones(len(pairs)), (self.pair_row, every)), shape=(len(self._keys), len(pairs))
         )
@@ -81,7 +83,9 @@ class Polytope:
         )
 
         cars = problem.user_classes.pce
-        self.in_cars = sparse.csr_array(sparse.kron(cars[None, :], sparse.eye_array(links)) @ self.to_links)
+        self.in_cars = sparse.csr_array(
+            sparse.kron(cars[None, :], sparse.eye_array(links)) @ self.to_links
+        )
         self.fixed_cost = (cars[:, None] * problem.user_classes.fixed_cost).ravel() @ self.to_links
 
     def _useful_arcs(self, group: int) -> Ints:

@@ -33,13 +33,23 @@ class PyomoFlows:
 
         def times_z(matrix: sparse.csr_array, row: int) -> Any:
             span = slice(matrix.indptr[row], matrix.indptr[row + 1])
-            return pyo.quicksum(c * m.z[i] for c, i in zip(matrix.data[span].tolist(), matrix.indices[span].tolist(), strict=True))
+            return pyo.quicksum(
+                c * m.z[i]
+                for c, i in zip(
+                    matrix.data[span].tolist(), matrix.indices[span].tolist(), strict=True
+                )
+            )
 
         demand = (polytope.take @ static.demand / self.unit).tolist()
-        m.demand = pyo.Constraint(range(len(demand)), rule=lambda m, r: times_z(polytope.balance, r) == demand[r])
+        m.demand = pyo.Constraint(
+            range(len(demand)), rule=lambda m, r: times_z(polytope.balance, r) == demand[r]
+        )
         # A link that no route can use has no flow to define, and no interior for the solver.
         used = np.diff(polytope.in_cars.indptr) > 0
-        m.loading = pyo.Constraint(np.flatnonzero(used).tolist(), rule=lambda m, a: times_z(polytope.in_cars, a) - m.f[a] == 0)
+        m.loading = pyo.Constraint(
+            np.flatnonzero(used).tolist(),
+            rule=lambda m, a: times_z(polytope.in_cars, a) - m.f[a] == 0,
+        )
         for a in np.flatnonzero(~used).tolist():
             m.f[a].fix(0.0)
         self.link_flow = [self.unit * m.f[a] for a in links]
@@ -55,7 +65,9 @@ class PyomoFlowStatement(PyomoStatement):
         super().__init__(flows.model, flows.total)
         self._flows = flows
 
-    def solutions(self, solver: str | None, clock: Clock, options: Mapping[str, Any]) -> Iterator[PathFlows]:
+    def solutions(
+        self, solver: str | None, clock: Clock, options: Mapping[str, Any]
+    ) -> Iterator[PathFlows]:
         self.begin()
         self.optimise(solver, clock, _IPOPT, options)
         z = np.array([variable.value for variable in self.model.z.values()])
@@ -68,5 +80,7 @@ class PyomoFlowStatement(PyomoStatement):
             least = -by_row[flows.polytope.pair_row] / static.pce[static.pair_class]
             tables["demand"] = pd.DataFrame(static.problem.pair_labels() | {"least_cost": least})
             labels = static.problem.network.labels(np.array(list(self.model.loading)))
-            tables["link_flow"] = pd.DataFrame(labels | {"cost": tables.pop("loading")["dual"] / flows.unit})
+            tables["link_flow"] = pd.DataFrame(
+                labels | {"cost": tables.pop("loading")["dual"] / flows.unit}
+            )
         return tables

@@ -107,12 +107,16 @@ class Constrained(Model):
                     found.append(f"the constraint {name!r} is broken by {over:.6g}")
         return found
 
-    def _counting_constraints(self, seen: Observed, judgement: Judgement, toll: Floats) -> Judgement:
+    def _counting_constraints(
+        self, seen: Observed, judgement: Judgement, toll: Floats
+    ) -> Judgement:
         statement, flows, pce = self.statement, self.statement.flows, self.inner.pce
         names = self.problem.user_classes.ids
-        columns = {"toll": toll[0]} if np.allclose(toll, toll[0]) else {
-            f"toll_{name}": row for name, row in zip(names, toll, strict=True)
-        }
+        columns = (
+            {"toll": toll[0]}
+            if np.allclose(toll, toll[0])
+            else {f"toll_{name}": row for name, row in zip(names, toll, strict=True)}
+        )
         judgement = replace(judgement, by_link=judgement.by_link | columns)
         if self.on_links_only:
             paid = pce[:, None] * toll
@@ -153,7 +157,9 @@ def _least(objective: cp.Expression, constraints: list[cp.Constraint]) -> float:
 def explain_infeasible(statement: FlowStatement, clock: Clock) -> None:
     """Raise an error that names a least set of side constraints which no flows can meet."""
     flows = statement.flows
-    side = statement.additions() | {n: f.constraint for n, f in flows.families.items() if n == "max_flow"}
+    side = statement.additions() | {
+        n: f.constraint for n, f in flows.families.items() if n == "max_flow"
+    }
     base = [f.constraint for name, f in flows.families.items() if name != "max_flow"]
 
     def solvable(objective: cp.Expression | float, constraints: list[cp.Constraint]) -> bool:

@@ -72,7 +72,9 @@ def solve(
     try:
         with warnings.catch_warnings():
             # Accuracy is for the certificate to judge.
-            warnings.filterwarnings("ignore", "Solution may be inaccurate|Power atom|.*approximated")
+            warnings.filterwarnings(
+                "ignore", "Solution may be inaccurate|Power atom|.*approximated"
+            )
             warnings.filterwarnings("ignore", category=RuntimeWarning, module="cvxpy")
             program.solve(**arguments)  # type: ignore[no-untyped-call]
     except cp.DCPError as error:

@@ -13,23 +13,32 @@ from ..problem import Problem
 NOISE = 1e-9  # the share of the flow at a node that a solver's arithmetic may have lost
 
 
-def balanced(problem: Problem, x: Floats, slack: Floats, unknown: Bools, demand: Floats) -> tuple[Floats, list[str]]:
+def balanced(
+    problem: Problem, x: Floats, slack: Floats, unknown: Bools, demand: Floats
+) -> tuple[Floats, list[str]]:
     """The flows with the `unknown` links filled in, and what keeps them from serving `demand`."""
     network, classes, violations = problem.network, problem.user_classes, list[str]()
     slack = slack + 1e-3 * NOISE * demand.sum()
     x = x.copy()
     for k in range(len(x)):
         found: list[str] = []
-        for bad, what in ((x[k] < -slack[k], "is negative"), ((x[k] > slack[k]) & ~classes.allowed[k], "is not allowed")):
+        for bad, what in (
+            (x[k] < -slack[k], "is negative"),
+            ((x[k] > slack[k]) & ~classes.allowed[k], "is not allowed"),
+        ):
             if (links := np.flatnonzero(bad)).size:
                 cases = (f"{network.link_name(a)}: {x[k, a]:.6g}" for a in links)
                 found.append(f"flow {what} on {len(links)} links: {some(cases, len(links), 5)}")
         found += _at_nodes(problem, k, x[k], slack[k], unknown & classes.allowed[k], demand)
-        violations += [f"class {classes.ids[k]}: {text}" if classes.named else text for text in found]
+        violations += [
+            f"class {classes.ids[k]}: {text}" if classes.named else text for text in found
+        ]
     return np.maximum(x, 0.0), violations
 
 
-def _at_nodes(problem: Problem, k: int, x: Floats, slack: Floats, unknown: Bools, demand: Floats) -> list[str]:
+def _at_nodes(
+    problem: Problem, k: int, x: Floats, slack: Floats, unknown: Bools, demand: Floats
+) -> list[str]:
     network, pairs, graph = problem.network, problem.pairs, problem.network.graph
     own, arcs = np.where(pairs.user_class == k, demand, 0.0), np.arange(len(graph.tail))
     starting = totals(graph.source[pairs.origin], own, graph.vertices)
@@ -38,7 +47,11 @@ def _at_nodes(problem: Problem, k: int, x: Floats, slack: Floats, unknown: Bools
         sparse.csr_array((np.ones(len(arcs)), (end, arcs)), shape=(graph.vertices, len(arcs)))
         for end in (graph.head, graph.tail)
     )
-    flow, margin, free = network.arc_values(x), network.arc_values(slack), network.open_arcs(unknown)
+    flow, margin, free = (
+        network.arc_values(x),
+        network.arc_values(slack),
+        network.open_arcs(unknown),
+    )
     allowed = (enters + leaves) @ (margin + NOISE * np.abs(flow)) + NOISE * (starting + ending)
     if free.any():
         surplus = (enters - leaves) @ flow + starting - ending
@@ -58,13 +71,21 @@ def _at_nodes(problem: Problem, k: int, x: Floats, slack: Floats, unknown: Bools
     found, second = [], nodes + np.arange(len(closed))
     through = np.maximum(np.minimum(surplus[closed], -surplus[second]), 0.0)
     if (passed := np.flatnonzero(through)).size:
-        cases = (f"{through[i]:.6g} through {names[closed[i]]}" for i in passed[np.argsort(-through[passed])])
-        found.append(f"flow passes through {len(passed)} zones that may not be passed through: {some(cases, len(passed), 5)}")
+        cases = (
+            f"{through[i]:.6g} through {names[closed[i]]}"
+            for i in passed[np.argsort(-through[passed])]
+        )
+        found.append(
+            f"flow passes through {len(passed)} zones that may not be passed through: {some(cases, len(passed), 5)}"
+        )
         surplus[closed], surplus[second] = surplus[closed] - through, surplus[second] + through
         surplus[np.abs(surplus) <= allowed] = 0.0
     if (off := np.flatnonzero(surplus)).size:
         off = off[np.argsort(-np.abs(surplus[off]), kind="stable")]
-        cases = (f"{abs(surplus[v]):.6g} vehicles {'vanish' if surplus[v] > 0 else 'appear'} at {names[v]}" for v in off)
+        cases = (
+            f"{abs(surplus[v]):.6g} vehicles {'vanish' if surplus[v] > 0 else 'appear'} at {names[v]}"
+            for v in off
+        )
         found.append(f"flow does not balance at {len(off)} nodes: {some(cases, len(off), 6)}")
     short = (outflow < starting - allowed) & ((enters + leaves) @ free == 0)
     if (off := np.flatnonzero(short)).size:
@@ -76,14 +97,20 @@ def _at_nodes(problem: Problem, k: int, x: Floats, slack: Floats, unknown: Bools
 def _fill(effect: sparse.csr_array, surplus: Floats, allowed: Floats) -> tuple[Floats, float]:
     """The least flows on the unknown arcs that come closest to balance, and the solver's error."""
     touched = np.flatnonzero(np.diff(effect.indptr))
-    effect, unit, eye = effect[touched], float(np.abs(surplus).max()) or 1.0, sparse.eye_array(len(touched))
+    effect, unit, eye = (
+        effect[touched],
+        float(np.abs(surplus).max()) or 1.0,
+        sparse.eye_array(len(touched)),
+    )
     arcs, count = effect.shape[1], len(touched)
     # Imbalance within the allowance is cheap, and beyond it dear.
     solution = linprog(
         np.repeat([1e-4, 0.1, 1.0], [arcs, 2 * count, 2 * count]),
         A_eq=sparse.hstack([effect, eye, -eye, eye, -eye]),
         b_eq=-surplus[touched] / unit,
-        bounds=[(0, None)] * arcs + [(0, most / unit) for most in np.tile(allowed[touched], 2)] + [(0, None)] * 2 * count,
+        bounds=[(0, None)] * arcs
+        + [(0, most / unit) for most in np.tile(allowed[touched], 2)]
+        + [(0, None)] * 2 * count,
         options={"primal_feasibility_tolerance": 1e-10},
     )
     return np.maximum(solution.x[:arcs], 0.0) * unit, 1e-9 * unit

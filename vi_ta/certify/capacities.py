@@ -16,14 +16,21 @@ from .static import Judgement, Observed, with_excess
 OVERFLOW = 1e-9  # the share of its limit by which a link's flow may exceed it
 
 
-def within_limits(problem: Problem, seen: Observed, judgement: Judgement, most: Floats, delay: Floats) -> Judgement:
+def within_limits(
+    problem: Problem, seen: Observed, judgement: Judgement, most: Floats, delay: Floats
+) -> Judgement:
     """The judgement at costs that include `delay`, with complementary slackness counted in."""
     flow = problem.user_classes.pce @ seen.x
     judgement = replace(judgement, by_link=judgement.by_link | {"queue_delay": delay})
     allowed = most + OVERFLOW * np.maximum(most, 1e-3 * flow.max()) + seen.slack
     if (over := np.flatnonzero(flow > allowed)).size:
-        cases = (f"{problem.network.link_name(a)} has {flow[a]:.10g} of {most[a]:.10g}" for a in over)
-        return replace(judgement, certificate=infeasible([f"max_flow is exceeded: {some(cases, len(over), 5)}"]))
+        cases = (
+            f"{problem.network.link_name(a)} has {flow[a]:.10g} of {most[a]:.10g}" for a in over
+        )
+        return replace(
+            judgement,
+            certificate=infeasible([f"max_flow is exceeded: {some(cases, len(over), 5)}"]),
+        )
     slackness = float(delay[delay > 0] @ np.abs(most - flow)[delay > 0])
     return with_excess(judgement, slackness, complementary_slackness=slackness)
 

@@ -84,4 +84,10 @@ def infeasible(violations: Iterable[str]) -> Certificate:
 
 def ratio(excess: float, base: float) -> float:
     """excess / base, where no excess is no gap even if travel is free."""
-    return float(excess / base) if base > 0 else 0.0 if excess == 0 else math.copysign(math.inf, excess)
+    return (
+        float(excess / base)
+        if base > 0
+        else 0.0
+        if excess == 0
+        else math.copysign(math.inf, excess)
+    )

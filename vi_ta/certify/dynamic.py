@@ -19,7 +19,14 @@ STRANDED = 1e-6  # the share of vehicles that may still be under way when a load
 
 
 def path_costs(
-    paths: PathSet, gate: Ints, time: Floats, lag: Floats, cost: Floats, leave: Floats, actual: bool, per_step: float
+    paths: PathSet,
+    gate: Ints,
+    time: Floats,
+    lag: Floats,
+    cost: Floats,
+    leave: Floats,
+    actual: bool,
+    per_step: float,
 ) -> Floats:
     """By path and departure, the sum of `cost`, which like `time` is by step and store.
 
@@ -34,19 +41,25 @@ def path_costs(
         store, at = (gate[link] if place < 0 else link)[:, None], clock[under_way]
         step = np.minimum(at, last - 1).astype(np.int64)
         part = np.minimum(at - step, 1.0)
-        taken, paid = (v[step, store] + part * (v[step + 1, store] - v[step, store]) for v in (time, cost))
+        taken, paid = (
+            v[step, store] + part * (v[step + 1, store] - v[step, store]) for v in (time, cost)
+        )
         saved = np.where(at >= last, np.minimum(at - last, taken - lag[store]), 0.0)
         total[under_way] += paid - per_step * saved
         clock[under_way] += (taken - saved) * actual
     return total
 
 
-def traffic_violations(problem: Problem, flows: PathFlows, hours: float, cells: Cells, traffic: Traffic) -> list[str]:
+def traffic_violations(
+    problem: Problem, flows: PathFlows, hours: float, cells: Cells, traffic: Traffic
+) -> list[str]:
     """Vehicles that have not arrived, or that the loading has lost or misrouted."""
     network, trips = problem.network, hours * flows.h.sum(axis=1)
     left = traffic.stranded
     if left.sum() > STRANDED * trips.sum():
-        by_link = left[: network.size] + np.where(cells.layout.gate >= 0, left[cells.layout.gate], 0.0)
+        by_link = left[: network.size] + np.where(
+            cells.layout.gate >= 0, left[cells.layout.gate], 0.0
+        )
         fullest = np.argsort(-by_link)[: int((by_link > 1e-3 * by_link.max()).sum())]
         where = f"{left.sum():.6g} of {trips.sum():.6g} vehicles are on or before links {some(map(network.link_name, fullest), len(fullest), 5)}"
         end = cells.times(len(traffic.inflow) + 1)[-1]
@@ -54,7 +67,11 @@ def traffic_violations(problem: Problem, flows: PathFlows, hours: float, cells: 
             return [f"gridlock: traffic stands still from {end:g} s, when {where}"]
         return [f"the horizon is too short: at {end:g} s, {where}"]
     due = totals(flows.paths.links, np.repeat(trips, np.diff(flows.paths.start)), network.size)
-    wrong = np.flatnonzero(np.abs(traffic.outflow.sum(axis=0)[: network.size] - due) > 2 * STRANDED * trips.sum())
+    wrong = np.flatnonzero(
+        np.abs(traffic.outflow.sum(axis=0)[: network.size] - due) > 2 * STRANDED * trips.sum()
+    )
     if len(wrong):
-        return [f"the traffic model does not conserve vehicles on links {some(map(network.link_name, wrong), len(wrong))}"]
+        return [
+            f"the traffic model does not conserve vehicles on links {some(map(network.link_name, wrong), len(wrong))}"
+        ]
     return []

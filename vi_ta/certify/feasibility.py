@@ -35,12 +35,17 @@ def path_violations(
 
     served = np.column_stack([totals(paths.pair, column, len(demand)) for column in h.T])
     wanted = demand.reshape(served.shape)
-    allowed = ROUNDING * wanted + (slack.reshape(served.shape) if isinstance(slack, np.ndarray) else slack)
+    allowed = ROUNDING * wanted + (
+        slack.reshape(served.shape) if isinstance(slack, np.ndarray) else slack
+    )
     miss = np.where(np.abs(served - wanted) <= allowed, 0.0, np.abs(served - wanted))
     if (wrong := np.flatnonzero(miss.any(axis=1))).size:
         wrong = wrong[np.argsort(-miss[wrong].max(axis=1), kind="stable")]
         worst = zip(wrong, miss[wrong].argmax(axis=1), strict=True)
-        cases = (f"{problem.pair_name(w)} has {served[w, k]:.10g} of {wanted[w, k]:.10g}" for w, k in worst)
+        cases = (
+            f"{problem.pair_name(w)} has {served[w, k]:.10g} of {wanted[w, k]:.10g}"
+            for w, k in worst
+        )
         found.append(f"demand is not met for {len(wrong)} OD pairs: {some(cases, len(wrong), 5)}")
     return found
 

@@ -16,14 +16,21 @@ def list_formulations() -> None:
     for row in table.to_dict("records"):
         typer.echo(f"{row['name']:<{width}}  {row['summary']}")
         if row["methods"]:
-            typer.echo(f"{'':<{width}}  {row['problem']} | {row['stated_in']} | methods: {row['methods']}")
-    typer.echo(f"\nExamples: {', '.join(f'example:{name}' for name in [*vi_ta.examples.NAMES, 'grid-N'])}")
+            typer.echo(
+                f"{'':<{width}}  {row['problem']} | {row['stated_in']} | methods: {row['methods']}"
+            )
+    typer.echo(
+        f"\nExamples: {', '.join(f'example:{name}' for name in [*vi_ta.examples.NAMES, 'grid-N'])}"
+    )
 
 
 @with_flags
 def explain(
     name: Annotated[str, typer.Argument(metavar="NAME", help="A formulation.")],
-    source: Annotated[str | None, typer.Argument(metavar="[PROBLEM]", help="Add its sizes; if tiny, the whole program.")] = None,
+    source: Annotated[
+        str | None,
+        typer.Argument(metavar="[PROBLEM]", help="Add its sizes; if tiny, the whole program."),
+    ] = None,
     *,
     flags: Flags,
 ) -> None:
@@ -34,7 +41,9 @@ def explain(
     if source is None:
         typer.echo(program.explain(formulation))
     elif formulation.program is not None:
-        typer.echo(str(vi_ta.build(flags.problem(source), formulation, **flags.options(vi_ta.build))))
+        typer.echo(
+            str(vi_ta.build(flags.problem(source), formulation, **flags.options(vi_ta.build)))
+        )
     else:
         typer.echo(program.explain_inequality(formulation, flags.problem(source), flags.options()))
     typer.echo(f"\n{program.explain_options(formulation)}")

@@ -13,14 +13,25 @@ from .common import Flags, FormulationName, Overwrite, Source, flag, pairs, with
 @with_flags
 def check(
     source: Source,
-    flows: Annotated[Path, typer.Argument(metavar="FLOWS", help="Link flows, path flows, or a folder of results.")],
+    flows: Annotated[
+        Path,
+        typer.Argument(metavar="FLOWS", help="Link flows, path flows, or a folder of results."),
+    ],
     formulation: FormulationName = None,
-    gap: Annotated[float | None, flag("Fail above this relative gap. Default: only if infeasible.")] = None,
-    strict: Annotated[bool, flag("Also decide whether link flows serve the right OD pairs.", "--strict")] = False,
-    tolerance: Annotated[float, flag("The error to allow in each flow, beyond its rounding.")] = 0.0,
+    gap: Annotated[
+        float | None, flag("Fail above this relative gap. Default: only if infeasible.")
+    ] = None,
+    strict: Annotated[
+        bool, flag("Also decide whether link flows serve the right OD pairs.", "--strict")
+    ] = False,
+    tolerance: Annotated[
+        float, flag("The error to allow in each flow, beyond its rounding.")
+    ] = 0.0,
     time_limit: Annotated[float | None, flag("In seconds, for --strict.")] = None,
     served: Annotated[Path | None, flag("Elastic demand: a CSV file of each pair's trips.")] = None,
-    flow_column: Annotated[list[str] | None, flag("Read a column of FLOWS under our name.", metavar="THEIRS=OURS")] = None,
+    flow_column: Annotated[
+        list[str] | None, flag("Read a column of FLOWS under our name.", metavar="THEIRS=OURS")
+    ] = None,
     out: Annotated[Path | None, flag("A folder for summary.json and the tables.")] = None,
     overwrite: Overwrite = False,
     *,
@@ -46,7 +57,11 @@ def check(
         **flags.options(vi_ta.check),
     )
     typer.echo(repr(found))
-    if found.feasible and not found.meets(gap or 1e-12) and not (worst := found.worst_pairs(5)).empty:
+    if (
+        found.feasible
+        and not found.meets(gap or 1e-12)
+        and not (worst := found.worst_pairs(5)).empty
+    ):
         typer.echo(f"Worst OD pairs:\n{worst.to_string(index=False)}")
     if out:
         found.save(out, overwrite=overwrite)
@@ -57,11 +72,21 @@ def check(
 @with_flags
 def compare(
     source: Source,
-    candidates: Annotated[list[str], typer.Argument(metavar="CANDIDATE...", help="Methods, formulations, FORMULATION:METHOD, or files of flows.")],
+    candidates: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="CANDIDATE...",
+            help="Methods, formulations, FORMULATION:METHOD, or files of flows.",
+        ),
+    ],
     formulation: FormulationName = None,
-    gap: Annotated[float | None, flag("For the methods that are run. Default: each one's own.")] = None,
+    gap: Annotated[
+        float | None, flag("For the methods that are run. Default: each one's own.")
+    ] = None,
     time_limit: Annotated[float | None, flag("In seconds, for each of them.")] = None,
-    out: Annotated[Path, flag("The report, or a folder for it. Default: comparison.html.")] = Path("comparison.html"),
+    out: Annotated[Path, flag("The report, or a folder for it. Default: comparison.html.")] = Path(
+        "comparison.html"
+    ),
     overwrite: Overwrite = False,
     *,
     flags: Flags,
@@ -71,9 +96,20 @@ def compare(
 
     out = out if out.suffix.lower() in (".html", ".htm") else out / "comparison.html"
     refuse_to_replace(out, overwrite)
-    found = vi_ta.compare(flags.problem(source), candidates, formulation, gap=gap, time_limit=time_limit, **flags.options(vi_ta.compare))
+    found = vi_ta.compare(
+        flags.problem(source),
+        candidates,
+        formulation,
+        gap=gap,
+        time_limit=time_limit,
+        **flags.options(vi_ta.compare),
+    )
     typer.echo(f"Reference: {found.reference.verdict}")
-    typer.echo(found.table.drop(columns="remarks").to_string(index=False, na_rep="-", float_format=lambda value: f"{value:.6g}"))
+    typer.echo(
+        found.table.drop(columns="remarks").to_string(
+            index=False, na_rep="-", float_format=lambda value: f"{value:.6g}"
+        )
+    )
     for name, remarks in found.table[["candidate", "remarks"]].to_numpy():
         if remarks:
             typer.echo(f"{name}: {remarks}")

@@ -18,7 +18,9 @@ def solve(
     source: Source,
     formulation: FormulationName = None,
     method: Annotated[str, flag("See `vi-ta list`. Default: auto.", "--method", "-m")] = "auto",
-    gap: Annotated[float | None, flag("The relative gap to certify. Default: the method's own.")] = None,
+    gap: Annotated[
+        float | None, flag("The relative gap to certify. Default: the method's own.")
+    ] = None,
     time_limit: Annotated[float | None, flag("In seconds.")] = None,
     max_iterations: Annotated[int | None, flag("Default: the method's own.")] = None,
     threads: Annotated[int | None, flag("Default: the cores, up to 8.")] = None,
@@ -26,7 +28,9 @@ def solve(
     warm_start: Annotated[Path | None, flag("A folder of earlier results.")] = None,
     out: Annotated[Path | None, flag("A folder for summary.json and the tables.")] = None,
     overwrite: Overwrite = False,
-    plot: Annotated[bool, flag("Write the plots that fit, to --out or else here.", "--plot")] = False,
+    plot: Annotated[
+        bool, flag("Write the plots that fit, to --out or else here.", "--plot")
+    ] = False,
     geojson: Annotated[Path | None, flag("Write the links to this file.")] = None,
     omx: Annotated[Path | None, flag("Write the OD costs to this file.")] = None,
     *,
@@ -59,7 +63,9 @@ def solve(
     )
     typer.echo(repr(result))
     if result.settings:
-        typer.echo("settings: " + ", ".join(f"{name}={value}" for name, value in result.settings.items()))
+        typer.echo(
+            "settings: " + ", ".join(f"{name}={value}" for name, value in result.settings.items())
+        )
     if out:
         result.save(out, overwrite=overwrite)
     if geojson:

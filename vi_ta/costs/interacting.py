@@ -26,7 +26,9 @@ class Interacting:
         slopes: the diagonal of its Jacobian; by default, one finite difference a link.
     """
 
-    def __init__(self, times: Callable[[Floats], Any], slopes: Callable[[Floats], Any] | None = None) -> None:
+    def __init__(
+        self, times: Callable[[Floats], Any], slopes: Callable[[Floats], Any] | None = None
+    ) -> None:
         self._times, self._slopes = times, slopes
 
     def __call__(self, flow: Floats) -> Floats:

@@ -30,10 +30,10 @@ from ..problem.paths import PathSet
 from ..problem.table import Table
 from ..registry import Formulation
 from ..result import Result
+from ..verdict import Check
 from .link_rows import read_link_flows
 from .path_rows import holds_paths, read_path_flows
 from .sources import as_result, flow_table
-from .verdict import Check
 
 _COARSE = 0.005  # rounding that could hide more than this share of the flow is not allowed for
 
@@ -108,29 +108,45 @@ def judge_of(
     own = flows if isinstance(flows, Result) else None
     chosen = solving.choose(problem, formulation or (own.formulation if own else None))
     same = own is not None and own.formulation == chosen.name
-    factory = solving.model_factory(chosen, problem, {**(own.settings if own and same else {}), **options})
+    factory = solving.model_factory(
+        chosen, problem, {**(own.settings if own and same else {}), **options}
+    )
     opts.refuse_others(options, repr(chosen.name), factory)
     inherited = opts.taken_by(factory, own.settings) if own else {}
     if not same:
         inherited = {name: inherited[name] for name in ("step", "interval") if name in inherited}
-    if lost := [name for name, value in inherited.items() if str(value).startswith("<") and name not in options]:
-        raise InputError(f"The result was solved with {' and '.join(lost)}, which it cannot hold; pass that again.")
+    if lost := [
+        name
+        for name, value in inherited.items()
+        if str(value).startswith("<") and name not in options
+    ]:
+        raise InputError(
+            f"The result was solved with {' and '.join(lost)}, which it cannot hold; pass that again."
+        )
     return chosen, factory(problem, **inherited | dict(options))
 
 
 def _allowed_for(slack: Floats, flow: float, notes: list[str]) -> Floats:
     if slack.sum() <= _COARSE * flow or not flow:
         return slack * bool(flow)
-    notes.append("The flows have too few digits to allow for their rounding, and are taken as exact (see tolerance).")
+    notes.append(
+        "The flows have too few digits to allow for their rounding, and are taken as exact (see tolerance)."
+    )
     return np.zeros_like(slack)
 
 
-def _of_paths(model: Model, table: Table, tolerance: float, reading: Reading, clock: Clock) -> tuple[Report, str, float]:
+def _of_paths(
+    model: Model, table: Table, tolerance: float, reading: Reading, clock: Clock
+) -> tuple[Report, str, float]:
     listed = read_path_flows(model, table, reading.notes)
     if listed.violations:
         return Report(infeasible(listed.violations)), "paths", 0.0
     flows, total = listed.flows, float(listed.flows.h.sum())
-    slack = _allowed_for(listed.slack * (model.demand > 0), total, []) + NOISE * model.demand + tolerance
+    slack = (
+        _allowed_for(listed.slack * (model.demand > 0), total, [])
+        + NOISE * model.demand
+        + tolerance
+    )
     report = model.report(flows, slack)
     if not report.certificate.feasible:
         return report, "paths", 0.0
@@ -138,13 +154,28 @@ def _of_paths(model: Model, table: Table, tolerance: float, reading: Reading, cl
         flows = model.fitted(flows)  # without the rounding error of each pair's total
     if isinstance(model, StaticModel) and model.most is not None:
         x = model.load(flows)
-        seen = Observed(x, flows, prices=_queue_delays(model, x, clock), slack=float(slack.max()) * np.sqrt(len(slack)))
+        seen = Observed(
+            x,
+            flows,
+            prices=_queue_delays(model, x, clock),
+            slack=float(slack.max()) * np.sqrt(len(slack)),
+        )
         return model.review(seen), "paths", 0.0
-    return model.report(flows, slack), "paths", ratio(float(listed.slack.sum()), total) if slack.any() else 0.0
+    return (
+        model.report(flows, slack),
+        "paths",
+        ratio(float(listed.slack.sum()), total) if slack.any() else 0.0,
+    )
 
 
 def _of_links(
-    model: StaticModel, table: Table, tolerance: float, served: Floats | None, strict: bool, reading: Reading, clock: Clock
+    model: StaticModel,
+    table: Table,
+    tolerance: float,
+    served: Floats | None,
+    strict: bool,
+    reading: Reading,
+    clock: Clock,
 ) -> tuple[Report, str, float]:
     problem, demand = model.problem, model.demand if served is None else served
     given = read_link_flows(problem, table, reading.notes)
@@ -170,10 +201,14 @@ def _of_links(
             from .routing_program import route_within
 
             most = np.where(given.unknown, np.inf, x + slack + NOISE * x)
-            routing = route_within(problem, np.maximum(judgement.cost, 0), most, demand, _seed(problem), clock, False)
+            routing = route_within(
+                problem, np.maximum(judgement.cost, 0), most, demand, _seed(problem), clock, False
+            )
             level = "balance" if routing.fits is None else "routes"
             if routing.fits is None:
-                reading.notes.append("The multi-commodity program ended undecided; only balance is proved.")
+                reading.notes.append(
+                    "The multi-commodity program ended undecided; only balance is proved."
+                )
             elif not routing.fits:
                 over = routing.overflow.sum(axis=0)
                 links = np.argsort(-over)[: int((over > 1e-3 * over.max()).sum())]
@@ -192,7 +227,8 @@ def _one_commodity(problem: Problem) -> bool:
     """Balance is enough where each class has one origin or one destination, and any route."""
     pairs = problem.pairs
     return not problem.confined.any() and all(
-        min(len(np.unique(end[pairs.user_class == k])) for end in (pairs.origin, pairs.destination)) <= 1
+        min(len(np.unique(end[pairs.user_class == k])) for end in (pairs.origin, pairs.destination))
+        <= 1
         for k in range(len(problem.user_classes))
     )
 
@@ -208,20 +244,32 @@ def _queue_delays(model: StaticModel, x: Floats, clock: Clock) -> Floats:
 
     assert model.most is not None
     cost = model.own_cost.value(model.pce @ x) + model.fixed
-    routing = route_within(model.problem, cost, model.most, model.demand, _seed(model.problem), clock, True)
+    routing = route_within(
+        model.problem, cost, model.most, model.demand, _seed(model.problem), clock, True
+    )
     return np.tile(routing.price * bool(routing.fits), (len(x), 1))
 
 
 def _served(problem: Problem, served: Any, reading: Reading) -> Floats:
     zones = problem.network.zone_ids
     is_file = isinstance(served, str | os.PathLike)
-    table = demand_files.read_csv(Path(served), reading, zones) if is_file else Table.of(served, "served")
+    table = (
+        demand_files.read_csv(Path(served), reading, zones)
+        if is_file
+        else Table.of(served, "served")
+    )
     ends = [table.lookup(end, zones, "a zone") for end in ("o_zone_id", "d_zone_id")]
     user_class, volume = problem.user_classes.of(table), table.numbers("volume")
     table.check()
     pair = problem.pairs.find(user_class, *ends)
-    table.flag((pair < 0) & (volume > 0) & (ends[0] != ends[1]), "volume", "this pair has no demand")
+    table.flag(
+        (pair < 0) & (volume > 0) & (ends[0] != ends[1]), "volume", "this pair has no demand"
+    )
     trips = totals(pair[pair >= 0], volume[pair >= 0], len(problem.pairs))
-    table.flag((pair >= 0) & (trips > problem.pairs.volume * (1 + NOISE))[pair], "volume", "{} is above the pair's demand")
+    table.flag(
+        (pair >= 0) & (trips > problem.pairs.volume * (1 + NOISE))[pair],
+        "volume",
+        "{} is above the pair's demand",
+    )
     table.check()
     return np.minimum(trips, problem.pairs.volume)

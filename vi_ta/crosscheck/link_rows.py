@@ -35,17 +35,24 @@ def read_link_flows(problem: Problem, table: Table, notes: list[str]) -> LinkFlo
     back = _ways_back(network, links, listed) if two_way else None
     for k, column in enumerate(_columns(problem, table, two_way)):
         in_cars = classes.pce[k] if column in ("flow", "pce_ab") else 1.0
-        x[k, links], slack[k, links] = np.array(rounded_numbers(table, column, 0.0 if two_way else None)) / in_cars
+        x[k, links], slack[k, links] = (
+            np.array(rounded_numbers(table, column, 0.0 if two_way else None)) / in_cars
+        )
         if back is not None and (opposite := column.removesuffix("ab") + "ba") in table:
             flow, rounding = np.array(rounded_numbers(table, opposite, 0.0)) / in_cars
-            table.flag((flow != 0) & (back < 0), opposite, "this link has no way back in the network")
+            table.flag(
+                (flow != 0) & (back < 0), opposite, "this link has no way back in the network"
+            )
             table.check()
             x[k, back[back >= 0]], slack[k, back[back >= 0]] = flow[back >= 0], rounding[back >= 0]
             listed[back[back >= 0]] = True
     free = problem.link_cost.value(np.zeros(network.size)) == 0
     if "length" in problem.links:
         free |= problem.link_values("length", "length", np.nan) == 0
-    for absent, fate in ((~listed & free, "have no length; their flows follow from the balance at their ends"), (~listed & ~free, "are taken to carry nothing")):
+    for absent, fate in (
+        (~listed & free, "have no length; their flows follow from the balance at their ends"),
+        (~listed & ~free, "are taken to carry nothing"),
+    ):
         if absent.any():
             names = some(map(network.link_name, np.flatnonzero(absent)), int(absent.sum()), 3)
             notes.append(f"{table.source} leaves out {absent.sum()} links that {fate}: {names}.")
@@ -85,26 +92,42 @@ def _match(network: Network, table: Table, notes: list[str]) -> Ints:
     table.flag(
         first != np.arange(len(links)),
         "link_id" if "link_id" in table else "to_node_id",
-        lambda row: f"link {network.link_name(links[row])} is in {table.row_name(first[row])} too; "
-        "keep the rows of one period and one iteration",
+        lambda row: (
+            f"link {network.link_name(links[row])} is in {table.row_name(first[row])} too; "
+            "keep the rows of one period and one iteration"
+        ),
     )
     table.check()
     return links
 
 
 def _by_nodes(network: Network, table: Table, notes: list[str]) -> Ints:
-    tail, head = (table.lookup(end, network.node_ids, "a node") for end in ("from_node_id", "to_node_id"))
+    tail, head = (
+        table.lookup(end, network.node_ids, "a node") for end in ("from_node_id", "to_node_id")
+    )
     table.check()
     low, high, order = network.between(tail, head)
-    table.flag(high == low, "to_node_id", lambda row: f"no link leads from node {network.node_ids[tail[row]]} to node {network.node_ids[head[row]]}")
+    table.flag(
+        high == low,
+        "to_node_id",
+        lambda row: (
+            f"no link leads from node {network.node_ids[tail[row]]} to node {network.node_ids[head[row]]}"
+        ),
+    )
     table.check()
     links, open_ = order[low], high - low > 1
     if "link_id" in table and not table.blank("link_id").any():
         named = ids.find(network.link_ids, table.ids("link_id"))
-        turned = ids.find(network.link_ids, np.array([ids.key(i) + REVERSE for i in table.ids("link_id")], object))
+        turned = ids.find(
+            network.link_ids, np.array([ids.key(i) + REVERSE for i in table.ids("link_id")], object)
+        )
         agrees = np.zeros(len(links), bool)
         for candidate in (turned, named):
-            fits = (candidate >= 0) & (network.tail[candidate] == tail) & (network.head[candidate] == head)
+            fits = (
+                (candidate >= 0)
+                & (network.tail[candidate] == tail)
+                & (network.head[candidate] == head)
+            )
             links, agrees = np.where(fits, candidate, links), agrees | fits
         if agrees.all():
             return links
@@ -121,7 +144,9 @@ def _by_nodes(network: Network, table: Table, notes: list[str]) -> Ints:
             cause = "parallel links join these nodes, and the rows are not the network's links in order; give link_id"
             table.flag(open_, "to_node_id", f"ambiguous: {cause}")
             table.check()
-        notes.append(f"{table.source}: {open_.sum()} rows on parallel links are told apart by their order.")
+        notes.append(
+            f"{table.source}: {open_.sum()} rows on parallel links are told apart by their order."
+        )
     return links
 
 

@@ -13,7 +13,9 @@ from ..problem.table import Table
 _NUMBER = re.compile(r"[-+]?(\d*)[.,]?(\d*)(?:[eE]([-+]?\d+))?")
 
 
-def rounded_numbers(table: Table, column: str, default: float | None = None) -> tuple[Floats, Floats]:
+def rounded_numbers(
+    table: Table, column: str, default: float | None = None
+) -> tuple[Floats, Floats]:
     """A column's numbers, and half a unit in each one's last place.
 
     Writers drop trailing zeros, so the precision is judged over the whole column: by the most

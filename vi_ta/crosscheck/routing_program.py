@@ -36,7 +36,13 @@ class Routing:
 
 
 def route_within(
-    problem: Problem, cost: Floats, most: Floats, demand: Floats, seed: PathSet, clock: Clock, cheapest: bool
+    problem: Problem,
+    cost: Floats,
+    most: Floats,
+    demand: Floats,
+    seed: PathSet,
+    clock: Clock,
+    cheapest: bool,
 ) -> Routing:
     """`most` is by class and link, or by link and in car equivalents. Unless the `cheapest`
     routing is wanted, any that fits will do."""
@@ -56,7 +62,9 @@ def route_within(
     def add(costs: Floats, columns: Ints, places: Ints, values: Floats) -> None:
         matrix = sparse.csc_array((values, (places, columns)), shape=(len(lower), len(costs)))
         bounds = np.zeros(len(costs)), np.full(len(costs), np.inf)
-        highs.addCols(len(costs), costs, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        highs.addCols(
+            len(costs), costs, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        )
 
     def add_paths(paths: PathSet) -> None:
         path, own = rows(paths.start), pair_class[paths.pair]
@@ -83,21 +91,35 @@ def route_within(
         highs.run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             break
-        values, duals = np.array(highs.getSolution().col_value), np.array(highs.getSolution().row_dual)
+        values, duals = (
+            np.array(highs.getSolution().col_value),
+            np.array(highs.getSolution().row_dual),
+        )
         price[limited] = typical * np.maximum(-duals[len(demand) :], 0.0)
         # Whether the routing fits is measured on the routes themselves, not read from the solver.
-        parts = np.split(unit * values[len(limited) :], np.cumsum([len(batch) for batch in batches[:-1]]))
-        x = np.sum([class_flows(problem, PathFlows(*part)) for part in zip(batches, parts, strict=True)], axis=0)
+        parts = np.split(
+            unit * values[len(limited) :], np.cumsum([len(batch) for batch in batches[:-1]])
+        )
+        x = np.sum(
+            [class_flows(problem, PathFlows(*part)) for part in zip(batches, parts, strict=True)],
+            axis=0,
+        )
         overflow = np.maximum((x if by_class else pce @ x) - most, 0.0).ravel()
         fits = overflow.max() <= _FITS * x.max()
         if fits and not cheapest:
             return outcome(True)
-        toll = price.reshape(most.shape) / pce[:, None] if by_class else np.tile(price, (len(pce), 1))
+        toll = (
+            price.reshape(most.shape) / pce[:, None] if by_class else np.tile(price, (len(pce), 1))
+        )
         paid = (pce[pair_class] * demand) @ least_costs(problem, toll)[0]
-        if paid > (1 + _FITS) * price[limited] @ most.ravel()[limited] + _FITS * price.max() * unit:  # Farkas
+        if (
+            paid > (1 + _FITS) * price[limited] @ most.ravel()[limited] + _FITS * price.max() * unit
+        ):  # Farkas
             return outcome(False)
         known = typical * duals[: len(demand)] / pce[pair_class]
-        _, length, links = model.router.cheaper(cost + toll, known - 1e-8 * typical - 1e-12 * np.abs(known))
+        _, length, links = model.router.cheaper(
+            cost + toll, known - 1e-8 * typical - 1e-12 * np.abs(known)
+        )
         if length.any():
             add_paths(PathSet.found(length, links))
         elif fits:

@@ -35,11 +35,15 @@ def flow_table(problem: Problem, flows: Any, reading: Reading) -> Table:
         flows = flows.paths
     if isinstance(flows, str | os.PathLike):
         if Path(flows).is_dir():
-            raise InputError(f"{flows} is a folder without vi_ta's results; name the file of flows.")
+            raise InputError(
+                f"{flows} is a folder without vi_ta's results; name the file of flows."
+            )
         return read_flows(Path(flows), reading)
     if isinstance(flows, pd.Series) and flows.index.name != "link_id":
         flows = flows.to_numpy()
-    if isinstance(flows, pd.Series | Mapping) and all(np.ndim(value) == 0 for value in dict(flows).values()):
+    if isinstance(flows, pd.Series | Mapping) and all(
+        np.ndim(value) == 0 for value in dict(flows).values()
+    ):
         flows = pd.DataFrame({"link_id": list(flows.keys()), "flow": list(dict(flows).values())})
     if not isinstance(flows, pd.DataFrame | Mapping):
         values, size = np.atleast_2d(np.asarray(flows)), problem.network.size
@@ -48,7 +52,9 @@ def flow_table(problem: Problem, flows: Any, reading: Reading) -> Table:
                 f"Flows must be a file, a table, a Result, or {size} numbers in the order of the "
                 f"links (a row for each class); these have shape {np.shape(flows)}."
             )
-        names = ["flow"] if len(values) == 1 else [f"flow_{name}" for name in problem.user_classes.ids]
+        names = (
+            ["flow"] if len(values) == 1 else [f"flow_{name}" for name in problem.user_classes.ids]
+        )
         flows = {"link_id": problem.network.link_ids} | dict(zip(names, values, strict=True))
     if isinstance(flows, pd.DataFrame) and flows.index.name == "link_id" and "link_id" not in flows:
         flows = flows.reset_index()

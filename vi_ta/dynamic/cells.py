@@ -67,7 +67,12 @@ class Cells:
         horizon: float | None,
         cell_length: float | None,
     ) -> None:
-        for name, value in (("step", step), ("interval", interval), ("horizon", horizon), ("cell_length", cell_length)):
+        for name, value in (
+            ("step", step),
+            ("interval", interval),
+            ("horizon", horizon),
+            ("cell_length", cell_length),
+        ):
             number(name, value)
         self.problem, self.horizon, self.spillback = problem, horizon, spillback
         self.seconds, self.notes = seconds_a_unit(problem)
@@ -88,7 +93,9 @@ class Cells:
             count = np.clip(np.round(links.numbers("length") / cell_length), 1, count)
             links.check()
         if count.sum() > _MOST_CELLS:
-            raise InputError(f"A step of {self.step:g} s makes {count.sum():,.0f} cells; the limit is {_MOST_CELLS:,}.")
+            raise InputError(
+                f"A step of {self.step:g} s makes {count.sum():,.0f} cells; the limit is {_MOST_CELLS:,}."
+            )
         self.layout = self._layout(count.astype(np.int64), capacity, wave_time)
         self.steps = self._steps()
 
@@ -98,17 +105,24 @@ class Cells:
         given = ~np.isnan(density)
         length = links.numbers("length", rows=given)
         links.check()
-        wave_time = np.where(given, density * length / capacity - self.free_time, self.free_time / WAVE_RATIO)
+        wave_time = np.where(
+            given, density * length / capacity - self.free_time, self.free_time / WAVE_RATIO
+        )
         low = np.flatnonzero(given & (wave_time <= 1e-9 * self.free_time) & (self.free_time > 0))
         if len(low) and self.spillback:
             critical = capacity * self.free_time / np.maximum(length, 1e-300)
-            cases = (f"{self.problem.network.link_name(a)} has {density[a]:g} against {critical[a]:g}" for a in low)
+            cases = (
+                f"{self.problem.network.link_name(a)} has {density[a]:g} against {critical[a]:g}"
+                for a in low
+            )
             raise InputError(
                 "Jam density must be above critical density, which is capacity over free speed. "
                 f"Over all lanes, link {some(cases, len(low), 5)}."
             )
         if self.spillback and not given.all():
-            self.notes += (f"jam_density is not given on {(~given).sum()} links; their backward wave is a third of the free speed.",)
+            self.notes += (
+                f"jam_density is not given on {(~given).sum()} links; their backward wave is a third of the free speed.",
+            )
         wave_time[low] = np.inf
         return np.asarray(wave_time)
 
@@ -119,7 +133,9 @@ class Cells:
             short = np.flatnonzero((crossing * (1 + 1e-9) < (step or 0)) | (crossing <= 0))
             short = short[np.argsort(crossing[short])]
             cases = (f"{self.problem.network.link_name(a)} in {crossing[a]:.4g} s" for a in short)
-            shorter = f"Take a step of at most {limit:.6g} s, or lengthen" if limit > 0 else "Lengthen"
+            shorter = (
+                f"Take a step of at most {limit:.6g} s, or lengthen" if limit > 0 else "Lengthen"
+            )
             raise InputError(
                 "The CFL condition fails: a link is shorter than a step's travel. Traffic or its "
                 f"backward wave crosses link {some(cases, len(short), 5)}. {shorter} such links, "
@@ -127,7 +143,9 @@ class Cells:
             )
         if step is not None:
             if interval is not None and not divides(step, interval):
-                raise InputError(f"The interval, {interval:g} s, must be a whole number of steps of {step:g} s.")
+                raise InputError(
+                    f"The interval, {interval:g} s, must be a whole number of steps of {step:g} s."
+                )
             return float(step)
         # Prefer a step that divides every link's time, since cells then add no dispersion.
         whole = interval or common_length(self.problem)
@@ -149,7 +167,11 @@ class Cells:
         out_start, outward = grouped(network.tail, nodes)
         way_out = np.empty(network.size, np.int64)
         way_out[outward] = np.arange(network.size) - out_start[network.tail[outward]]
-        backward = np.minimum(count * step / wave_time, 1.0) if self.spillback else np.full(len(count), np.inf)
+        backward = (
+            np.minimum(count * step / wave_time, 1.0)
+            if self.spillback
+            else np.full(len(count), np.inf)
+        )
         forward = count * step / self.free_time
         whole = np.abs(forward - 1) < 1e-8
         return Layout(
@@ -182,7 +204,9 @@ class Cells:
 
     def steps_until(self, horizon: float) -> int:
         if horizon < self.departures.end * (1 - 1e-9):
-            raise InputError(f"The horizon, {horizon:g} s, is before the last departure, at {self.departures.end:g} s.")
+            raise InputError(
+                f"The horizon, {horizon:g} s, is before the last departure, at {self.departures.end:g} s."
+            )
         return whole_above((horizon - self.departures.begin) / self.step)
 
     def times(self, count: int) -> Floats:

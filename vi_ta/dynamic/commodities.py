@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Floats, Ints, gather, rows
 from ..errors import InputError
@@ -31,12 +32,22 @@ class Commodities:
         network, pairs, graph = problem.network, problem.pairs, problem.network.graph
         zones, copy = np.unique(pairs.destination, return_inverse=True)
         sizes = np.diff(layout.cell_start)
-        self._rows_at_most = len(zones) * int(sizes[: network.size].sum()) if paths is None else int(sizes[paths.links].sum())
+        self._rows_at_most = (
+            len(zones) * int(sizes[: network.size].sum())
+            if paths is None
+            else int(sizes[paths.links].sum())
+        )
         self.refuse_if_large(cells.departures.count * cells.per_interval)
         if paths is None:
             offset = np.repeat(np.arange(len(zones)), len(graph.tail)) * graph.vertices
-            tail, head = np.tile(graph.tail, len(zones)) + offset, np.tile(graph.head, len(zones)) + offset
-            link = np.tile(np.append(np.arange(network.size), np.full(len(graph.tail) - network.size, -1)), len(zones))
+            tail, head = (
+                np.tile(graph.tail, len(zones)) + offset,
+                np.tile(graph.head, len(zones)) + offset,
+            )
+            link = np.tile(
+                np.append(np.arange(network.size), np.full(len(graph.tail) - network.size, -1)),
+                len(zones),
+            )
             source = copy * graph.vertices + graph.source[pairs.origin]
             sinks = np.arange(len(zones)) * graph.vertices + graph.sink[zones]
         else:
@@ -47,7 +58,11 @@ class Commodities:
         count = int(max(tail.max(), head.max())) + 1
         self.is_sink = np.isin(np.arange(count), sinks)
         open_ = ~self.is_sink[tail]
-        useful = open_ & _reached(tail[open_], head[open_], source, count)[tail] & _reached(head[open_], tail[open_], sinks, count)[head]
+        useful = (
+            open_
+            & _reached(tail[open_], head[open_], source, count)[tail]
+            & _reached(head[open_], tail[open_], sinks, count)[head]
+        )
         order = np.flatnonzero(useful)[np.argsort(link[useful] < 0, kind="stable")]
         self.tail, self.head, self.link, self.source = tail[order], head[order], link[order], source
         start, self.cell = gather(layout.cell_start, self.link[self.link >= 0])
@@ -65,7 +80,11 @@ class Commodities:
 
     def departures(self, steps: int) -> Floats:
         """By pair and step, in vehicles."""
-        by_step = np.repeat(self.cells.departures.rate, self.cells.per_interval, axis=1) * self.cells.step / 3600
+        by_step = (
+            np.repeat(self.cells.departures.rate, self.cells.per_interval, axis=1)
+            * self.cells.step
+            / 3600
+        )
         return np.pad(by_step, ((0, 0), (0, steps - by_step.shape[1])))
 
     def by_cell(self, values: Floats) -> Floats:
@@ -87,8 +106,12 @@ class Commodities:
             "along": ones(inner, inner - 1, (size, size)),
             "enter": ones(self.first, every[:real], (size, arcs)),
             "arrive": ones(self.head[:real], self.last, (count, size))[live],
-            "leave": (ones(self.head[free], free, (count, arcs)) - ones(self.tail, every, (count, arcs)))[live],
-            "release": ones(self.source, np.arange(len(self.source)), (count, len(self.source)))[live],
+            "leave": (
+                ones(self.head[free], free, (count, arcs)) - ones(self.tail, every, (count, arcs))
+            )[live],
+            "release": ones(self.source, np.arange(len(self.source)), (count, len(self.source)))[
+                live
+            ],
             "total": ones(self.cell, np.arange(size), (len(self.link_of_cell), size)),
         }
 
@@ -102,15 +125,20 @@ class Commodities:
 
     def remaining(self) -> tuple[Floats, Floats]:
         """The steps still to go in free flow: by row, and by pair."""
-        to_end = (np.repeat(self.last, self.last - self.first + 1) - np.arange(len(self.cell)) + 1) / self.forward
+        to_end = (
+            np.repeat(self.last, self.last - self.first + 1) - np.arange(len(self.cell)) + 1
+        ) / self.forward
         least, before = np.where(self.is_sink, 0.0, np.inf), None
         while before is None or (least != before).any():
-            before, least = least, self.onward(to_end[self.first] + least[self.head[: len(self.first)]])
-        return to_end + np.repeat(least[self.head[: len(self.first)]], self.last - self.first + 1), least[self.source]
+            before, least = (
+                least,
+                self.onward(to_end[self.first] + least[self.head[: len(self.first)]]),
+            )
+        return to_end + np.repeat(
+            least[self.head[: len(self.first)]], self.last - self.first + 1
+        ), least[self.source]
 
 
 def _reached(tail: Ints, head: Ints, start: Ints, count: int) -> np.ndarray:
-    from scipy.sparse.csgraph import dijkstra
-
     matrix = sparse.csr_array((np.ones(len(tail)), (tail, head)), shape=(count, count))
     return np.asarray(np.isfinite(dijkstra(matrix, indices=np.unique(start), min_only=True)))

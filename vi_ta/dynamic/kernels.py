@@ -78,7 +78,11 @@ def segments(layout: Layout, start: Ints, links: Ints, used: Ints, apart: bool) 
                 store[g], after[g], sibling[g], child[slot] = here, ahead, child[slot], g
             ahead = g
         entry[u] = ahead
-    first, onward, turn = np.zeros(count + 1, np.uint32), np.empty(count, np.uint32), np.empty(count, np.uint32)
+    first, onward, turn = (
+        np.zeros(count + 1, np.uint32),
+        np.empty(count, np.uint32),
+        np.empty(count, np.uint32),
+    )
     cell = np.empty(count, np.uint32)
     for g in range(count):
         cell[g] = layout.cell_start[store[g]]
@@ -87,7 +91,10 @@ def segments(layout: Layout, start: Ints, links: Ints, used: Ints, apart: bool) 
         if after[g] < 0:
             onward[g], turn[g] = first[count] - 1 - after[g], layout.turn_start[store[g] + 1] - 1
         else:
-            onward[g], turn[g] = first[after[g]], layout.turn_start[store[g]] + layout.way_out[store[after[g]]]
+            onward[g], turn[g] = (
+                first[after[g]],
+                layout.turn_start[store[g]] + layout.way_out[store[after[g]]],
+            )
     entry_store = np.empty(len(used), np.int64)
     for u in range(len(used)):
         entry[u], entry_store[u] = first[entry[u]], store[entry[u]]
@@ -97,7 +104,13 @@ def segments(layout: Layout, start: Ints, links: Ints, used: Ints, apart: bool) 
 @helper
 def _offer(layout: Layout, parts: Segments, state: State, leaving: Floats, inflow: Floats) -> None:
     """Let this step's vehicles join their origin queues; then set sending, demand and supply."""
-    vehicles, total, demand, first, turn = state.vehicles, state.total, state.demand, parts.first, parts.turn
+    vehicles, total, demand, first, turn = (
+        state.vehicles,
+        state.total,
+        state.demand,
+        parts.first,
+        parts.turn,
+    )
     cell_start, turn_start, capacity = layout.cell_start, layout.turn_start, layout.capacity
     for i in range(len(inflow)):
         inflow[i] = 0.0
@@ -119,7 +132,9 @@ def _offer(layout: Layout, parts: Segments, state: State, leaving: Floats, inflo
         for t in range(turn_start[i], turn_start[i + 1]):
             demand[t] = demand[t] / held * sending if held > 0 else 0.0
         state.sending[i], state.passing[i] = sending, 1.0
-        state.supply[i] = _supply(layout.backward[i], layout.storage[i] - total[cell_start[i]], capacity[i])
+        state.supply[i] = _supply(
+            layout.backward[i], layout.storage[i] - total[cell_start[i]], capacity[i]
+        )
 
 
 @inlined
@@ -130,7 +145,12 @@ def _supply(backward: float, room: float, capacity: float) -> float:
 @helper
 def _settle(layout: Layout, state: State, rule: int) -> None:
     """Set `passing` at the nodes where some way out is asked for more than its supply."""
-    demand, passing, inward, turn_start = state.demand, state.passing, layout.inward, layout.turn_start
+    demand, passing, inward, turn_start = (
+        state.demand,
+        state.passing,
+        layout.inward,
+        layout.turn_start,
+    )
     for v in range(len(layout.in_start) - 1):
         low, high, least = layout.in_start[v], layout.in_start[v + 1], 1.0
         for j in range(layout.out_start[v + 1] - layout.out_start[v]):
@@ -166,7 +186,9 @@ def _blend(layout: Layout, state: State, v: int) -> None:
                     upper = min(upper, state.demand[t] / state.sending[i])
         _by_capacity(layout, state, v, lower)
         for n in range(low, high):
-            state.passing[layout.inward[n]] += state.trial[layout.inward[n]] * (upper - lower) / (SMALL_TURN - _TRACE)
+            state.passing[layout.inward[n]] += (
+                state.trial[layout.inward[n]] * (upper - lower) / (SMALL_TURN - _TRACE)
+            )
         lower = upper
     for n in range(low, high):
         state.passing[layout.inward[n]] = min(state.passing[layout.inward[n]], 1.0)
@@ -175,7 +197,11 @@ def _blend(layout: Layout, state: State, v: int) -> None:
 @inlined
 def _turning(layout: Layout, state: State, i: int, j: int) -> float:
     """The share of store i's sending that is for its node's j-th way out."""
-    return float(state.demand[layout.turn_start[i] + j] / state.sending[i]) if state.sending[i] > 0 else 0.0
+    return (
+        float(state.demand[layout.turn_start[i] + j] / state.sending[i])
+        if state.sending[i] > 0
+        else 0.0
+    )
 
 
 @helper
@@ -211,11 +237,18 @@ def _by_capacity(layout: Layout, state: State, v: int, small: float) -> None:
         for n in range(low, high):
             i = layout.inward[n]
             done = sending[i] <= level * layout.capacity[i]
-            if trial[i] < 0 and (done if some_done else _turning(layout, state, i, tightest) > small):
-                trial[i], rising = 1.0 if done else level * layout.capacity[i] / sending[i], rising - 1
+            if trial[i] < 0 and (
+                done if some_done else _turning(layout, state, i, tightest) > small
+            ):
+                trial[i], rising = (
+                    1.0 if done else level * layout.capacity[i] / sending[i],
+                    rising - 1,
+                )
                 for j in range(ways):
                     if _turning(layout, state, i, j) > small:
-                        left[layout.outward[base + j]] -= trial[i] * state.demand[layout.turn_start[i] + j]
+                        left[layout.outward[base + j]] -= (
+                            trial[i] * state.demand[layout.turn_start[i] + j]
+                        )
     for j in range(ways):
         out = layout.outward[base + j]
         if reserved[out] > state.supply[out]:
@@ -256,7 +289,15 @@ def _cross(layout: Layout, state: State, rule: int, service: Floats) -> None:
 
 
 @helper
-def _move(layout: Layout, parts: Segments, state: State, inflow: Floats, outflow: Floats, ratio: Floats, trace: float) -> float:
+def _move(
+    layout: Layout,
+    parts: Segments,
+    state: State,
+    inflow: Floats,
+    outflow: Floats,
+    ratio: Floats,
+    trace: float,
+) -> float:
     """Move the totals, and then the segments by the same shares. Returns how many vehicles moved."""
     vehicles, total, share, cell_start = state.vehicles, state.total, state.share, layout.cell_start
     moved = 0.0
@@ -272,9 +313,14 @@ def _move(layout: Layout, parts: Segments, state: State, inflow: Floats, outflow
             if c == last:
                 part *= state.passing[i]
             elif free > 0:
-                part = min(part, _supply(layout.backward[i], layout.storage[i] - total[c + 1], capacity) / free)
+                part = min(
+                    part,
+                    _supply(layout.backward[i], layout.storage[i] - total[c + 1], capacity) / free,
+                )
             share[c] = forward * part
-            time += 1 / (forward * max(part, BLOCKED * min(1.0, capacity / free) if free > 0 else BLOCKED))
+            time += 1 / (
+                forward * max(part, BLOCKED * min(1.0, capacity / free) if free > 0 else BLOCKED)
+            )
             leaving = share[c] * total[c]
             total[c] += entering - leaving
             entering, moved = leaving, moved + leaving
@@ -318,7 +364,15 @@ def run(
                 return -1 - s
             _settle(layout, state, rule)
         _cross(layout, state, rule, record.service[s])
-        moved = _move(layout, parts, state, record.inflow[s], record.outflow[s], record.ratio[s], 1e-22 * everyone)
+        moved = _move(
+            layout,
+            parts,
+            state,
+            record.inflow[s],
+            record.outflow[s],
+            record.ratio[s],
+            1e-22 * everyone,
+        )
         if s + 1 >= departing:
             inside = 0.0
             for c in range(len(state.total)):

@@ -66,7 +66,9 @@ class DynamicModel(Model):
         link_cost: LinkCostInTime | None = None,
     ) -> None:
         if problem.user_classes.named:
-            raise InputError("The dynamic models take one class of users, and this problem has a class table.")
+            raise InputError(
+                "The dynamic models take one class of users, and this problem has a class table."
+            )
         if k_shortest is not None and problem.given_paths is not None:
             raise InputError("This problem has its own paths, so k_shortest does not apply.")
         self.problem = problem
@@ -82,9 +84,13 @@ class DynamicModel(Model):
         self.paths = problem.given_paths  # the routes that flows keep to; None if they grow
         if self.paths is None and k_shortest is None and not self.cost_is_time:
             k_shortest = _FALLBACK_PATHS
-            self.notes += (f"Cost is not time alone, so each pair keeps to its {k_shortest} cheapest routes in free flow.",)
+            self.notes += (
+                f"Cost is not time alone, so each pair keeps to its {k_shortest} cheapest routes in free flow.",
+            )
         if k_shortest is not None:
-            self.paths = k_shortest_routes(problem, (self.cells.free_time + self.fixed)[None], k_shortest)
+            self.paths = k_shortest_routes(
+                problem, (self.cells.free_time + self.fixed)[None], k_shortest
+            )
 
     def settings(self) -> dict[str, Any]:
         return {
@@ -102,7 +108,9 @@ class DynamicModel(Model):
         """All or nothing, in free flow."""
         paths = self.paths or StaticModel(self.problem).start().paths
         free = paths.incidence(len(self.fixed)) @ (self.cells.free_time + self.fixed)
-        return PathFlows(paths, self.all_or_nothing(paths, np.tile(free[:, None], self.departures.count)))
+        return PathFlows(
+            paths, self.all_or_nothing(paths, np.tile(free[:, None], self.departures.count))
+        )
 
     def fitted(self, flows: PathFlows) -> PathFlows:
         if self.paths is None:
@@ -120,18 +128,26 @@ class DynamicModel(Model):
         if self.link_cost is not None:
             return self._fresh_costs(paths, traffic)
         times = self.routes.times(paths, traffic)
-        return times if self.cost_is_time else times + (paths.incidence(len(self.fixed)) @ self.fixed)[:, None]
+        return (
+            times
+            if self.cost_is_time
+            else times + (paths.incidence(len(self.fixed)) @ self.fixed)[:, None]
+        )
 
     def path_costs(self, flows: PathFlows) -> Floats:
         return self.costs(flows.paths, self.traffic(flows))
 
-    def price(self, flows: PathFlows, prune: bool = False, traffic: Traffic | None = None) -> Iterate:
+    def price(
+        self, flows: PathFlows, prune: bool = False, traffic: Traffic | None = None
+    ) -> Iterate:
         traffic = traffic or self.traffic(flows)
         costs = self.costs(flows.paths, traffic)
         least = flows.paths.least_by_pair(costs)
         if self.paths is None:
             anywhere, found = self.routes.quicker(traffic, np.where(self.demand > 0, least, 0.0))
-            keep = flows.h.any(axis=1) | (costs <= least[flows.paths.pair]).any(axis=1) | (not prune)
+            keep = (
+                flows.h.any(axis=1) | (costs <= least[flows.paths.pair]).any(axis=1) | (not prune)
+            )
             if len(found) or not keep.all():
                 flows = PathFlows(flows.paths.select(keep), flows.h[keep]).including(found)
                 costs = self.costs(flows.paths, traffic)
@@ -140,7 +156,13 @@ class DynamicModel(Model):
         gap = ratio((flows.h * (costs - least[flows.paths.pair])).sum(), shortest)
         stranded = float(traffic.stranded.sum() / self.problem.pairs.volume.sum())
         # Flows that leave vehicles behind are no answer, however even their costs.
-        return Iterate(flows, costs, gap + (1 + stranded) * (stranded > certify.STRANDED), shortest, master_gap=gap)
+        return Iterate(
+            flows,
+            costs,
+            gap + (1 + stranded) * (stranded > certify.STRANDED),
+            shortest,
+            master_gap=gap,
+        )
 
     def link_costs(self, traffic: Traffic) -> Floats:
         """By step and store: what a vehicle that enters then pays."""
@@ -148,7 +170,9 @@ class DynamicModel(Model):
         if self.link_cost is not None:
             cost = np.array(self.link_cost(self.cells, traffic), dtype=float)
             if cost.shape != traffic.time.shape or not (np.isfinite(cost) & (cost >= 0)).all():
-                raise InputError(f"link_cost must give finite costs, zero or more, of shape {traffic.time.shape}.")
+                raise InputError(
+                    f"link_cost must give finite costs, zero or more, of shape {traffic.time.shape}."
+                )
         cost[:, : len(self.fixed)] += self.fixed
         return cost
 
@@ -176,7 +200,9 @@ class DynamicModel(Model):
                     "quicker route: the gap over the whole network is a lower estimate."
                 )
         proof = wardrop_on_paths(flows, costs, least, anywhere, self.departures.hours)
-        if violations := certify.traffic_violations(problem, flows, self.departures.hours, self.cells, traffic):
+        if violations := certify.traffic_violations(
+            problem, flows, self.departures.hours, self.cells, traffic
+        ):
             proof = infeasible(violations)
         shown = np.ones(len(costs), bool) if self.paths else flows.h.any(axis=1)
         used = PathFlows(flows.paths.select(shown), flows.h[shown])
@@ -196,14 +222,20 @@ class DynamicModel(Model):
         }
         columns = self.problem.network.labels(np.repeat(np.arange(size), steps))
         columns["time"] = np.tile(cells.times(steps), size)
-        return pd.DataFrame(columns | {name: value[:steps, :size].T.ravel() for name, value in values.items()})
+        return pd.DataFrame(
+            columns | {name: value[:steps, :size].T.ravel() for name, value in values.items()}
+        )
 
 
 def _examine(traffic: Traffic, stores: int) -> None:
     if not isinstance(traffic, Traffic):
-        raise InputError(f"traffic_model must return a vi_ta.extend.Traffic, not {type(traffic).__name__}.")
+        raise InputError(
+            f"traffic_model must return a vi_ta.extend.Traffic, not {type(traffic).__name__}."
+        )
     steps = len(traffic.inflow)
     for name, rows in (("inflow", steps), ("outflow", steps), ("time", steps + 1)):
         values = getattr(traffic, name)
         if np.shape(values) != (rows, stores) or not (np.isfinite(values) & (values >= 0)).all():
-            raise InputError(f"The traffic model's {name} must be finite, zero or more, and of shape {(rows, stores)}.")
+            raise InputError(
+                f"The traffic model's {name} must be finite, zero or more, and of shape {(rows, stores)}."
+            )

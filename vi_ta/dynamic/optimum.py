@@ -41,10 +41,17 @@ class OptimumModel(DynamicModel):
         node_model: str | NodeModel = "capacity-proportional",
     ) -> None:
         number("horizon", horizon)
-        self._options: dict[str, Any] = {"step": step, "interval": interval, "cell_length": cell_length, "node_model": node_model}
+        self._options: dict[str, Any] = {
+            "step": step,
+            "interval": interval,
+            "cell_length": cell_length,
+            "node_model": node_model,
+        }
         super().__init__(spillback, problem, **self._options)
         if not self.cost_is_time:
-            raise InputError("A dynamic optimum minimises time alone; set toll_factor and distance_factor to 0.")
+            raise InputError(
+                "A dynamic optimum minimises time alone; set toll_factor and distance_factor to 0."
+            )
         self.steps = None if horizon is None else self.cells.steps_until(horizon)
         self.graph = Commodities(self.cells, self.paths)
 
@@ -56,16 +63,26 @@ class OptimumModel(DynamicModel):
         """In vehicle-seconds."""
         return float(traffic.vehicles.sum()) * self.cells.step
 
-    def price(self, flows: PathFlows, prune: bool = False, traffic: Traffic | None = None) -> Iterate:
+    def price(
+        self, flows: PathFlows, prune: bool = False, traffic: Traffic | None = None
+    ) -> Iterate:
         proof = self.report(flows).certificate
         gap = np.inf if proof.relative_gap is None else proof.relative_gap
         # The program's own answer is the one to report, even if the start was as good.
-        return Iterate(flows, self.path_costs(flows), gap + (flows.prices is None), proof.lower_bound or 0.0, proof.objective)
+        return Iterate(
+            flows,
+            self.path_costs(flows),
+            gap + (flows.prices is None),
+            proof.lower_bound or 0.0,
+            proof.objective,
+        )
 
     def report(self, flows: PathFlows, slack: Floats | float = 0.0) -> Report:
         loaded, step = super().report(flows, slack), self.cells.step
         relaxed = flows.prices if isinstance(flows.prices, Relaxed) else None
-        untolled = np.zeros((3, len(self.graph.link_of_cell), self.departures.count * self.cells.per_interval))
+        untolled = np.zeros(
+            (3, len(self.graph.link_of_cell), self.departures.count * self.cells.per_interval)
+        )
         bound = step * lower_bound(self.graph, relaxed.tolls if relaxed else Tolls(*untolled))[0]
         if not loaded.certificate.feasible:
             return replace(loaded, certificate=replace(loaded.certificate, lower_bound=bound))
@@ -80,7 +97,9 @@ class OptimumModel(DynamicModel):
                 f"({details['loading_gap']:.2%} more)."
             )
             if (left := states.under_way()) > 1e-3 * self.problem.pairs.volume.sum():
-                notes.append(f"{left:.6g} vehicles are under way at the program's horizon; a longer one would tighten the bound.")
+                notes.append(
+                    f"{left:.6g} vehicles are under way at the program's horizon; a longer one would tighten the bound."
+                )
         proof = Certificate(
             feasible=True,
             relative_gap=max(ratio(upper - bound, bound), 0.0),

@@ -41,7 +41,9 @@ def lower_bound(graph: Commodities, tolls: Tolls) -> tuple[float, Floats]:
     time. Any tolls that are not negative give a true bound. Both figures are in steps.
     """
     layout, steps = graph.cells.layout, tolls.capacity.shape[1]
-    capacity, entry, crowding = (np.maximum(toll, 0.0) for toll in (tolls.capacity, tolls.receiving, tolls.storage))
+    capacity, entry, crowding = (
+        np.maximum(toll, 0.0) for toll in (tolls.capacity, tolls.receiving, tolls.storage)
+    )
     bound = -float(((capacity + entry) * graph.by_cell(layout.capacity)).sum())
     if crowding.any():
         entry, crowding = entry + crowding, crowding * graph.by_cell(layout.backward)
@@ -54,7 +56,10 @@ def lower_bound(graph: Commodities, tolls: Tolls) -> tuple[float, Floats]:
         moved[graph.last] = at_vertex[graph.head[: len(graph.last)]]
         marginal[:, s] = np.minimum(waiting, at_vertex[graph.source])
         gain = np.minimum(moved + capacity[graph.cell, s] - value, 0.0)
-        value, waiting = 1 + crowding[graph.cell, s] + value + graph.forward * gain, 1 + marginal[:, s]
+        value, waiting = (
+            1 + crowding[graph.cell, s] + value + graph.forward * gain,
+            1 + marginal[:, s],
+        )
     return bound + float((marginal * graph.departures(steps)).sum()), marginal
 
 
@@ -70,20 +75,43 @@ class Trajectory:
         supply = np.broadcast_to(graph.by_cell(layout.capacity), flows.tolls.capacity.shape)
         self.spare_out = supply - m["total"] @ flows.outflow
         if graph.cells.spillback:
-            supply = np.minimum(supply, graph.by_cell(layout.backward) * (graph.by_cell(layout.storage) - m["total"] @ self.x[:, :-1]))
+            supply = np.minimum(
+                supply,
+                graph.by_cell(layout.backward)
+                * (graph.by_cell(layout.storage) - m["total"] @ self.x[:, :-1]),
+            )
         self.spare_in = supply - m["total"] @ received
         self.ready = graph.forward[:, None] * self.x[:, :-1] - flows.outflow
 
     def feasible(self) -> bool:
         flows, m = self.flows, self._m
-        balance = m["arrive"] @ flows.outflow + m["leave"] @ flows.inflow + m["release"] @ flows.release
-        slacks = flows.outflow, flows.inflow, flows.release, self.waiting, self.ready, self.spare_in, self.spare_out, -np.abs(balance)
-        return bool(min(slack.min() for slack in slacks) >= -_FEASIBLE * self.graph.cells.layout.capacity.max())
+        balance = (
+            m["arrive"] @ flows.outflow + m["leave"] @ flows.inflow + m["release"] @ flows.release
+        )
+        slacks = (
+            flows.outflow,
+            flows.inflow,
+            flows.release,
+            self.waiting,
+            self.ready,
+            self.spare_in,
+            self.spare_out,
+            -np.abs(balance),
+        )
+        return bool(
+            min(slack.min() for slack in slacks)
+            >= -_FEASIBLE * self.graph.cells.layout.capacity.max()
+        )
 
     def total_time(self) -> float:
         """In steps, with the free-flow time that is left to those under way at the horizon."""
         by_row, by_pair = self.graph.remaining()
-        return float(self.x[:, :-1].sum() + self.waiting.sum() + by_row @ self.x[:, -1] + by_pair @ self.waiting[:, -1])
+        return float(
+            self.x[:, :-1].sum()
+            + self.waiting.sum()
+            + by_row @ self.x[:, -1]
+            + by_pair @ self.waiting[:, -1]
+        )
 
     def under_way(self) -> float:
         return float(self.x[:, -1].sum() + self.waiting[:, -1].sum())
@@ -94,12 +122,17 @@ class Trajectory:
         taken = self.flows.inflow[: len(graph.first)].sum(axis=1) > 1e-9
         for s in range(self.ready.shape[1]):
             spare = np.maximum(self.spare_in[graph.cell, s], 0.0)
-            at_vertex = np.where(graph.is_sink, np.inf, np.maximum(-graph.onward(-spare[graph.first] * taken), 0.0))
+            at_vertex = np.where(
+                graph.is_sink, np.inf, np.maximum(-graph.onward(-spare[graph.first] * taken), 0.0)
+            )
             at_vertex[graph.tail[(graph.link < 0) & graph.is_sink[graph.head]]] = np.inf
             room = np.roll(spare, -1)
             room[graph.last] = at_vertex[graph.head[: len(graph.last)]]
             movable = totals(graph.cell, np.minimum(self.ready[:, s], room), len(self.spare_out))
-            held += np.minimum(movable, self.spare_out[:, s]).sum() + np.minimum(self.waiting[:, s], at_vertex[graph.source]).sum()
+            held += (
+                np.minimum(movable, self.spare_out[:, s]).sum()
+                + np.minimum(self.waiting[:, s], at_vertex[graph.source]).sum()
+            )
         return max(float(held), 0.0)
 
     def route_flows(self) -> PathFlows:
@@ -113,7 +146,9 @@ class Trajectory:
         ways = defaultdict[int, list[int]](list)
         for arc in np.flatnonzero(turning.any(axis=1)).tolist():
             ways[int(graph.tail[arc])].append(arc)
-        interval = np.arange(steps)[:, None] // cells.per_interval == np.arange(cells.departures.count)
+        interval = np.arange(steps)[:, None] // cells.per_interval == np.arange(
+            cells.departures.count
+        )
         found: dict[tuple[int, tuple[int, ...]], Floats] = {}
         for w, leave in enumerate(graph.departures(steps)):
             mass = interval * leave[:, None]  # by step and departure interval
@@ -132,11 +167,21 @@ class Trajectory:
                         for row in range(graph.first[arc], graph.last[arc] + 1):
                             part = _through(np.pad(part[:-1], ((1, 0), (0, 0))), moving[row])
                         longer, tails = (*route, link), network.tail[[*route, link]].tolist()
-                        if cells.problem.given_paths is None and network.head[link] in tails and network.through[network.head[link]]:
+                        if (
+                            cells.problem.given_paths is None
+                            and network.head[link] in tails
+                            and network.through[network.head[link]]
+                        ):
                             longer = longer[: tails.index(network.head[link])]
                     stack.append((int(graph.head[arc]), longer, part))
-        paths, order = PathSet.of([route for _, route in found], [w for w, _ in found], len(graph.source))
-        return PathFlows(paths, np.array(list(found.values())).reshape(len(found), cells.departures.count)[order] / cells.departures.hours)
+        paths, order = PathSet.of(
+            [route for _, route in found], [w for w, _ in found], len(graph.source)
+        )
+        return PathFlows(
+            paths,
+            np.array(list(found.values())).reshape(len(found), cells.departures.count)[order]
+            / cells.departures.hours,
+        )
 
 
 def _share(part: Floats, whole: Floats) -> Floats:

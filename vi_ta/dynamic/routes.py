@@ -30,7 +30,9 @@ class Routes:
             raise unknown("read_at", read_at, ["start", "end"])
         self.cells, self.actual = cells, travel_time == "actual"
         self.read_at = read_at or ("end" if self.actual else "start")
-        self.leave = cells.per_interval * (np.arange(cells.departures.count) + float(self.read_at == "end"))
+        self.leave = cells.per_interval * (
+            np.arange(cells.departures.count) + float(self.read_at == "end")
+        )
         self._router = Router(cells.problem)
 
     def times(self, paths: PathSet, traffic: Traffic) -> Floats:
@@ -38,7 +40,18 @@ class Routes:
         layout, total = self.cells.layout, np.empty((len(paths), len(self.leave)))
         time = np.ascontiguousarray(traffic.time.T)
         workers.each(
-            lambda a, b: path_times(paths.start, paths.links, layout.gate, time, layout.lag, self.leave, self.actual, total, a, b),
+            lambda a, b: path_times(
+                paths.start,
+                paths.links,
+                layout.gate,
+                time,
+                layout.lag,
+                self.leave,
+                self.actual,
+                total,
+                a,
+                b,
+            ),
             workers.pieces(paths.start, len(paths.links) * len(self.leave) // 4),
         )
         return total * self.cells.step
@@ -61,7 +74,9 @@ class Routes:
         pair, interval = np.nonzero(length)
         order = np.lexsort((pair, interval, rows(pairs.group_start)[pair]))[::-1]
         pair, interval = pair[order], interval[order]
-        found, place = PathSet.sorted(pair, starts(length[pair, interval]), np.concatenate(backwards)[::-1], len(pairs))
+        found, place = PathSet.sorted(
+            pair, starts(length[pair, interval]), np.concatenate(backwards)[::-1], len(pairs)
+        )
         least = np.where(length > 0, least * self.cells.step, known)
         gain = ((known - least) * self.cells.departures.rate)[pair, interval][place]
         rank = np.empty(len(found), np.int64)

@@ -7,7 +7,9 @@ from ..compiled import in_place, inlined, kernel
 
 
 @kernel
-def cumulative_times(inflow: Floats, service: Floats, lag: Floats, after: Floats, time: Floats, first: int, last: int) -> None:
+def cumulative_times(
+    inflow: Floats, service: Floats, lag: Floats, after: Floats, time: Floats, first: int, last: int
+) -> None:
     """By store and step: the horizontal distance from the entry curve to the exit curve.
 
     Cells that are longer than a step's travel smear the exit curve, so that a last vehicle would
@@ -110,7 +112,11 @@ def quickest_routes(
                     if reach < label[v]:
                         label[v], via[v], at, waiting = reach, arc, waiting, waiting + 1
                         while at > 0 and keys[(at - 1) >> 1] > reach:
-                            keys[at], items[at], at = keys[(at - 1) >> 1], items[(at - 1) >> 1], (at - 1) >> 1
+                            keys[at], items[at], at = (
+                                keys[(at - 1) >> 1],
+                                items[(at - 1) >> 1],
+                                (at - 1) >> 1,
+                            )
                         keys[at], items[at] = reach, v
             for w in range(group_start[g], group_start[g + 1]):
                 v = np.int64(sink[w])

@@ -63,7 +63,14 @@ class Loading:
     arrived: Floats  # in all, or by used path
 
 
-def load_cells(cells: Cells, flows: PathFlows, node_model: str | NodeModel, *, watch: Ints | None = None, by_path: bool = False) -> Loading:
+def load_cells(
+    cells: Cells,
+    flows: PathFlows,
+    node_model: str | NodeModel,
+    *,
+    watch: Ints | None = None,
+    by_path: bool = False,
+) -> Loading:
     """Record the cells to `watch`. With `by_path`, count each path's arrivals."""
     watch = np.zeros(0, np.int64) if watch is None else watch
     layout, stores = cells.layout, len(cells.layout.lag)
@@ -87,16 +94,27 @@ def load_cells(cells: Cells, flows: PathFlows, node_model: str | NodeModel, *, w
         assert callable(node_model)
         _settle_outside(cells, state, node_model)
         end = kernels.run(*arguments, -1 - end, steps, True)
-    return Loading(kernels.Record(*(array[:end] for array in record)), state.vehicles[parts.first[-1] :])
+    return Loading(
+        kernels.Record(*(array[:end] for array in record)), state.vehicles[parts.first[-1] :]
+    )
 
 
 def _settle_outside(cells: Cells, state: kernels.State, node_model: NodeModel) -> None:
     layout = cells.layout
-    for node in np.unique(np.repeat(np.arange(len(layout.in_start) - 1), np.diff(layout.in_start))[state.sending[layout.inward] > 0]):
+    for node in np.unique(
+        np.repeat(np.arange(len(layout.in_start) - 1), np.diff(layout.in_start))[
+            state.sending[layout.inward] > 0
+        ]
+    ):
         inward = layout.inward[layout.in_start[node] : layout.in_start[node + 1]]
-        supply = np.append(state.supply[layout.outward[layout.out_start[node] : layout.out_start[node + 1]]], np.inf)
+        supply = np.append(
+            state.supply[layout.outward[layout.out_start[node] : layout.out_start[node + 1]]],
+            np.inf,
+        )
         demand = state.demand[layout.turn_start[inward, None] + np.arange(len(supply))]
-        passing = np.asarray(node_model(demand.copy(), supply.copy(), layout.capacity[inward]), dtype=float)
+        passing = np.asarray(
+            node_model(demand.copy(), supply.copy(), layout.capacity[inward]), dtype=float
+        )
         lawful = passing.shape == inward.shape and ((passing >= 0) & (passing <= 1 + 1e-12)).all()
         if not (lawful and (passing @ demand <= supply + 1e-9 * demand.sum()).all()):
             raise InputError(
@@ -122,7 +140,9 @@ def cell_transmission(node_model: str | NodeModel, link_time: str) -> TrafficMod
             time = np.empty((stores, len(record.inflow) + 1))
             after = np.maximum(record.service[-1], kernels.BLOCKED * layout.capacity)
             workers.each(
-                lambda a, b: cumulative_times(record.inflow, record.service, layout.lag, after, time, a, b),
+                lambda a, b: cumulative_times(
+                    record.inflow, record.service, layout.lag, after, time, a, b
+                ),
                 workers.pieces(np.arange(stores + 1), time.size),
             )
         return Traffic(record.inflow, record.outflow, time.T, record.service)

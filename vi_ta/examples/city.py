@@ -64,7 +64,11 @@ def grid(
     volume = random.uniform(0.5, 1.5, len(chosen))
     blocks = np.abs(x[origin] - x[destination]) + np.abs(y[origin] - y[destination])
     volume *= load * 1800.0 * lanes.sum() / (volume @ blocks)
-    trips: dict[str, Any] = {"o_zone_id": origin + 1, "d_zone_id": destination + 1, "volume": volume}
+    trips: dict[str, Any] = {
+        "o_zone_id": origin + 1,
+        "d_zone_id": destination + 1,
+        "volume": volume,
+    }
     if dynamic:
         trips |= {"volume": volume * duration / 3600, "start_time": 0.0, "end_time": duration}
     nodes = {"node_id": np.arange(size**2) + 1, "x_coord": x / 2, "y_coord": y / 2}

@@ -20,7 +20,12 @@ def braess(demand: float = 6.0) -> Problem:
 
 def pigou(demand: float = 1.0) -> Problem:
     """Pigou's two parallel links, which cost x and 1."""
-    links = {"from_node_id": [1, 1], "to_node_id": [2, 2], "free_flow_time": [0, 1], "slope": [1, 0]}
+    links = {
+        "from_node_id": [1, 1],
+        "to_node_id": [2, 2],
+        "free_flow_time": [0, 1],
+        "slope": [1, 0],
+    }
     trips = {"o_zone_id": [1], "d_zone_id": [2], "volume": [demand]}
     return Problem(links, trips, cost="linear", name="Pigou")
 
@@ -53,8 +58,14 @@ def six_link(
     trips = {"o_zone_id": [0, 1], "d_zone_id": 5, "volume": demand}
     if dynamic:
         trips |= {"volume": np.array(demand) * 300 / 3600, "start_time": 0, "end_time": 300}
-    paths = {"o_zone_id": [0, 0, 1], "d_zone_id": 5, "link_sequence": ["0;3;4;5", "0;2;4;5", "1;3;4;5"]}
-    return Problem(links, trips, nodes=nodes, paths=paths, time_unit="s", length_unit="km", name="six-link")
+    paths = {
+        "o_zone_id": [0, 0, 1],
+        "d_zone_id": 5,
+        "link_sequence": ["0;3;4;5", "0;2;4;5", "1;3;4;5"],
+    }
+    return Problem(
+        links, trips, nodes=nodes, paths=paths, time_unit="s", length_unit="km", name="six-link"
+    )
 
 
 def two_route() -> Problem:

@@ -42,7 +42,9 @@ class Sheet:
 
 def _rows(path: Path, text: str, delimiter: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
     csv.field_size_limit(max(csv.field_size_limit(), 2**24))  # geometries can be long
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    reader = csv.reader(
+        io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
+    )
     line = 1
     try:
         for row in reader:
@@ -80,7 +82,9 @@ def read_sheet(path: Path, reading: Reading, expected: Collection[str]) -> Sheet
         raise InputError(f"{path} is empty.")
     for line, row in islice(_rows(path, top, delimiter, False), _TITLE_ROWS):
         if line < first:
-            reading.notes.append(f"{path}, line {line}: {row[0][:40]!r} is above the header, and skipped.")
+            reading.notes.append(
+                f"{path}, line {line}: {row[0][:40]!r} is above the header, and skipped."
+            )
     return Sheet(path, [row for _, row in found], [line for line, _ in found], delimiter)
 
 
@@ -105,14 +109,20 @@ def as_table(sheet: Sheet, reading: Reading, aliases: Mapping[str, str] | None =
             )
         if name or cells[:, number].any():
             name = name or f"column_{number + 1}"
-            columns[name], headers[name] = _unguarded(cells[:, number]), (number + 1, header[number])
+            columns[name], headers[name] = (
+                _unguarded(cells[:, number]),
+                (number + 1, header[number]),
+            )
     table = Table(pd.DataFrame(columns, dtype=object), str(sheet.path), lines, headers)
     table.decimal = decimal_mark(sheet, cells, reading)
     return table
 
 
 def read_table(
-    path: Path, reading: Reading, expected: Collection[str], aliases: Mapping[str, str] | None = None
+    path: Path,
+    reading: Reading,
+    expected: Collection[str],
+    aliases: Mapping[str, str] | None = None,
 ) -> Table:
     return as_table(read_sheet(path, reading, {*expected, *(aliases or {})}), reading, aliases)
 

@@ -34,7 +34,11 @@ def read_csv(path: Path, reading: Reading, zones: Ids) -> Table:
             f"is no row of zones. It has: {', '.join(sheet.rows[0][:12])}. To name columns, pass "
             f"columns={{'THEIRS': '{missing[0]}'}} (--column THEIRS={missing[0]})."
         )
-    if taken := [f"{title} as {name}" for name, (_, title) in table.headers.items() if title.lower() in ALIASES and name in COLUMNS and title not in reading.renamed]:
+    if taken := [
+        f"{title} as {name}"
+        for name, (_, title) in table.headers.items()
+        if title.lower() in ALIASES and name in COLUMNS and title not in reading.renamed
+    ]:
         reading.notes.append(f"{path}: read {', '.join(taken)}.")
     return table
 
@@ -56,12 +60,20 @@ def _square(sheet: Sheet, reading: Reading) -> Table:
     if empty := int((volumes == "").sum()):
         reading.notes.append(f"{sheet.path}: {empty} empty cells are taken as no trips.")
     rows, columns = np.nonzero(volumes != "")
-    frame = {"o_zone_id": origins[rows], "d_zone_id": destinations[columns], "volume": volumes[rows, columns]}
+    frame = {
+        "o_zone_id": origins[rows],
+        "d_zone_id": destinations[columns],
+        "volume": volumes[rows, columns],
+    }
     numbers = kept[columns] + 1
     return Table(
         pd.DataFrame(frame, dtype=object),
         str(sheet.path),
         np.array(sheet.lines[1:], np.int64)[rows],
-        {"o_zone_id": (1, "origin"), "d_zone_id": (numbers, "the header's zone"), "volume": (numbers, "trips")},
+        {
+            "o_zone_id": (1, "origin"),
+            "d_zone_id": (numbers, "the header's zone"),
+            "volume": (numbers, "trips"),
+        },
         decimal_mark(sheet, cells, reading),
     )

@@ -46,7 +46,9 @@ class Reading:
 
     def refuse_unused_columns(self) -> None:
         if unused := self.columns.keys() - self.renamed:
-            raise InputError(f"No file has a column named {' or '.join(map(repr, sorted(unused)))}.")
+            raise InputError(
+                f"No file has a column named {' or '.join(map(repr, sorted(unused)))}."
+            )
 
     def text(self, path: Path) -> str:
         """The file's text, with every line end made a line feed."""
@@ -117,7 +119,9 @@ def scratch_beside(path: Path) -> Iterator[Path]:
 
 def refuse_to_replace(path: Path, overwrite: bool) -> None:
     if path.exists() and not overwrite:
-        raise InputError(f"{path} already exists. To replace it, pass overwrite=True (--overwrite).")
+        raise InputError(
+            f"{path} already exists. To replace it, pass overwrite=True (--overwrite)."
+        )
 
 
 @contextmanager

@@ -31,7 +31,11 @@ def read_flows(path: Path, reading: Reading) -> Table:
     text = replace(reading, notes=[]).text(path).lstrip()
     first = next((line for line in text[:100_000].split("\n") if line.strip()), "")
     spaced = not re.search(r"[,|]|;\s*\w", first) and ("\t" not in first or " \t" in first)
-    if path.suffix.lower() == ".tntp" or first.startswith(("<", "~")) or (spaced and path.suffix.lower() != ".csv"):
+    if (
+        path.suffix.lower() == ".tntp"
+        or first.startswith(("<", "~"))
+        or (spaced and path.suffix.lower() != ".csv")
+    ):
         return _tntp(path, reading)
     return read_table(path, reading, [*_NAMES, "pce_ab"], ALIASES)
 
@@ -40,7 +44,9 @@ def _tntp(path: Path, reading: Reading) -> Table:
     """`From To Volume Cost` under a header, or the same after metadata, with `:` and `;` between."""
     document = read_document(path, reading)
     document = replace(document, rows=[row.replace(":", " ") for row in document.rows])
-    skip = next((n for n, row in enumerate(document.rows) if re.match(r"\s*\d", row)), len(document.rows))
+    skip = next(
+        (n for n, row in enumerate(document.rows) if re.match(r"\s*\d", row)), len(document.rows)
+    )
     width = usual_width(document.rows[skip:])
     if width < 3:
         raise InputError(f"{path} holds no TNTP flows: rows of tail, head and volume.")

@@ -19,7 +19,14 @@ from .files import Reading
 REVERSE = ":r"  # after the id of a two-way link, for its way back
 _NODE_COLUMNS = ("node_id", "x_coord", "y_coord", "zone_id")
 _LINK_COLUMNS = ("link_id", "from_node_id", "to_node_id", "length", "capacity", "free_speed")
-_CONFIG_COLUMNS = ("dataset_name", "long_length", "speed", "time_unit", "toll_factor", "distance_factor")
+_CONFIG_COLUMNS = (
+    "dataset_name",
+    "long_length",
+    "speed",
+    "time_unit",
+    "toll_factor",
+    "distance_factor",
+)
 _VDF = {"fftt": "free_flow_time", "cap": "link_capacity", "alpha": "b", "beta": "power"}
 _DIALECT = {f"vdf_{theirs}{period}": ours for theirs, ours in _VDF.items() for period in ("1", "")}
 _MOTOR_USES = {"all", "a", "auto", "car", "sov", "hov2", "hov3+", "p", "passenger"}
@@ -58,8 +65,12 @@ def read_network(link_file: Path, reading: Reading, given: Units, classes: bool)
     _times(links, chosen, reading)
     _capacities(links, chosen, reading)
     links.check()
-    if later := [name for name in links.frame if re.fullmatch(r"vdf_(fftt|cap|alpha|beta)[2-9]", name)]:
-        reading.notes.append(f"{link_file}: only the first period's VDF columns are used, not {', '.join(later)}.")
+    if later := [
+        name for name in links.frame if re.fullmatch(r"vdf_(fftt|cap|alpha|beta)[2-9]", name)
+    ]:
+        reading.notes.append(
+            f"{link_file}: only the first period's VDF columns are used, not {', '.join(later)}."
+        )
     for name in ("movement.csv", "link_tod.csv", "segment.csv"):
         if other := file_in(folder, name):
             reading.notes.append(f"{other} is not used: links alone make the network.")
@@ -83,12 +94,18 @@ def _config(path: Path | None, reading: Reading) -> tuple[Units, dict[str, Any]]
             raise InputError(f"{table.where(0, column)}: {error}") from None
 
     arguments: dict[str, Any] = {
-        name: float(table.numbers(name)[0]) for name in _CONFIG_COLUMNS[-2:] if not table.blank(name)[0]
+        name: float(table.numbers(name)[0])
+        for name in _CONFIG_COLUMNS[-2:]
+        if not table.blank(name)[0]
     }
     table.check()
     if not table.blank("dataset_name")[0]:
         arguments["name"] = table.frame["dataset_name"].iloc[0]
-    found = unit("long_length", units.METRES), unit("speed", units.METRES_A_SECOND), unit("time_unit", units.SECONDS)
+    found = (
+        unit("long_length", units.METRES),
+        unit("speed", units.METRES_A_SECOND),
+        unit("time_unit", units.SECONDS),
+    )
     return Units(*found), arguments
 
 
@@ -113,12 +130,16 @@ def _settle(given: Units, config: Units, links: Table, reading: Reading) -> Unit
 
 def _nodes(nodes: Table, reading: Reading) -> Table:
     if "zone_id" not in nodes:
-        reading.notes.append(f"{nodes.source} has no zone_id; every node is a zone under its own id.")
+        reading.notes.append(
+            f"{nodes.source} has no zone_id; every node is a zone under its own id."
+        )
     if "through" not in nodes and "node_type" in nodes:
         centroid = np.array([kind.lower() == "centroid" for kind in nodes.frame["node_type"]], bool)
         if centroid.any():
             nodes.frame["through"] = ~centroid
-            reading.notes.append(f"{nodes.source}: routes may not pass through the {centroid.sum()} centroids.")
+            reading.notes.append(
+                f"{nodes.source}: routes may not pass through the {centroid.sum()} centroids."
+            )
     return nodes
 
 
@@ -127,10 +148,17 @@ def settle_zones(nodes: Table, demand: Table, reading: Reading) -> None:
     nodes. That shows where the demand names nodes only, some of which are no zones."""
     if nodes.blank("zone_id").any() or not ("o_zone_id" in demand and "d_zone_id" in demand):
         return
-    named, zones = ids.distinct(demand.ids("o_zone_id"), demand.ids("d_zone_id")), nodes.ids("zone_id")
+    named, zones = (
+        ids.distinct(demand.ids("o_zone_id"), demand.ids("d_zone_id")),
+        nodes.ids("zone_id"),
+    )
     real = zones[[ids.key(zone) != "0" for zone in zones]]
     strange = int((ids.find(ids.distinct(zones), named) < 0).sum())
-    if strange > 1 and len(ids.distinct(real)) < len(real) and (ids.find(nodes.unique_ids("node_id"), named) >= 0).all():
+    if (
+        strange > 1
+        and len(ids.distinct(real)) < len(real)
+        and (ids.find(nodes.unique_ids("node_id"), named) >= 0).all()
+    ):
         nodes.frame = nodes.frame.drop(columns="zone_id")
         reading.notes.append(
             f"{demand.source}: {strange} of its zones are no zone_id of {nodes.source}, but all are "
@@ -142,8 +170,13 @@ def _roads(links: Table, reading: Reading) -> Table:
     """Without the links that `allowed_uses` closes to cars."""
     if "allowed_uses" not in links:
         return links
-    uses = [{use.strip() for use in re.split("[,;]", cell.lower())} for cell in links.frame["allowed_uses"]]
-    closed = np.array([not (listed & _MOTOR_USES) for listed in uses], bool) & ~links.blank("allowed_uses")
+    uses = [
+        {use.strip() for use in re.split("[,;]", cell.lower())}
+        for cell in links.frame["allowed_uses"]
+    ]
+    closed = np.array([not (listed & _MOTOR_USES) for listed in uses], bool) & ~links.blank(
+        "allowed_uses"
+    )
     if closed.any():
         reading.notes.append(
             f"{links.where(int(closed.argmax()), 'allowed_uses')}: {closed.sum()} links are not open "
@@ -159,9 +192,14 @@ def _times(links: Table, chosen: Units, reading: Reading) -> None:
     assert chosen.length and chosen.speed and chosen.time
     metres = links.numbers("length", rows=derived) * units.METRES[chosen.length]
     moving = derived & (metres > 0)
-    speed = links.numbers("free_speed", rows=moving, positive=True) * units.METRES_A_SECOND[chosen.speed]
+    speed = (
+        links.numbers("free_speed", rows=moving, positive=True)
+        * units.METRES_A_SECOND[chosen.speed]
+    )
     seconds = np.divide(metres, speed, out=np.zeros(len(links)), where=moving & (speed > 0))
-    links.frame["free_flow_time"] = links.numbers("free_flow_time", seconds / units.SECONDS[chosen.time])
+    links.frame["free_flow_time"] = links.numbers(
+        "free_flow_time", seconds / units.SECONDS[chosen.time]
+    )
     if moving.any():
         length, pace = float(np.median(metres[moving])), float(np.median(speed[moving])) * 3.6
         if not (3 < length < 50_000 and 3 < pace < 200):
@@ -175,9 +213,13 @@ def _times(links: Table, chosen: Units, reading: Reading) -> None:
 def _capacities(links: Table, chosen: Units, reading: Reading) -> None:
     """Turn capacity and jam density from those of a lane into those of the link."""
     per_lane = links.blank("link_capacity")
-    unstated = links.blank("lanes") & ((per_lane & ~links.blank("capacity")) | ~links.blank("jam_density"))
+    unstated = links.blank("lanes") & (
+        (per_lane & ~links.blank("capacity")) | ~links.blank("jam_density")
+    )
     if unstated.any():
-        reading.notes.append(f"{links.source}: lanes is not given on {unstated.sum()} links; used 1.")
+        reading.notes.append(
+            f"{links.source}: lanes is not given on {unstated.sum()} links; used 1."
+        )
     lanes = links.numbers("lanes", 1.0)
     links.flag((lanes == 0) & per_lane, "lanes", "a link without a lane has no capacity")
     if "capacity" in links or "link_capacity" in links:
@@ -211,7 +253,9 @@ def _one_way(links: Table, reading: Reading) -> Table:
             )
     else:
         if (blank := links.blank("directed")).any():
-            reading.notes.append(f"{links.source}: directed is not given on {blank.sum()} links; used true.")
+            reading.notes.append(
+                f"{links.source}: directed is not given on {blank.sum()} links; used true."
+            )
         two_way = ~links.flags("directed", True)
     link_ids = links.unique_ids("link_id")
     rows = np.repeat(np.arange(len(links)), 1 + two_way)

@@ -22,29 +22,45 @@ def _h5py() -> Any:
     try:
         import h5py
     except ImportError:
-        raise InputError("OMX files need h5py: `pip install h5py` (the `omx` extra of vi_ta).") from None
+        raise InputError(
+            "OMX files need h5py: `pip install h5py` (the `omx` extra of vi_ta)."
+        ) from None
     return h5py
 
 
-def read_matrix(path: Path, reading: Reading, zones: Ids, matrix: str | None, mapping: str | None) -> Table:
+def read_matrix(
+    path: Path, reading: Reading, zones: Ids, matrix: str | None, mapping: str | None
+) -> Table:
     def one(file: Any, group: str, wanted: str | None, kind: str) -> Any:
         names = list(file.get(group, ()))
         if wanted is None and len(names) > 1:
-            raise InputError(f"{path} has more than one {kind}: {', '.join(names)}. Name one (--{kind}).")
+            raise InputError(
+                f"{path} has more than one {kind}: {', '.join(names)}. Name one (--{kind})."
+            )
         if wanted is not None and wanted not in names:
             raise unknown(f"{kind} in {path}:", wanted, names)
         return file[group][wanted or names[0]] if names else None
 
     try:
         with _h5py().File(path, "r") as file:
-            data, lookup = one(file, "data", matrix, "matrix"), one(file, "lookup", mapping, "mapping")
+            data, lookup = (
+                one(file, "data", matrix, "matrix"),
+                one(file, "lookup", mapping, "mapping"),
+            )
             if data is None or len(data.shape) != 2 or data.shape[0] != data.shape[1]:
                 raise InputError(f"{path} holds no square matrix under /data.")
             if data.shape[0] > MOST_ZONES:
-                raise InputError(f"{path}: {data.shape[0]:,} zones is over the limit of {MOST_ZONES:,}.")
+                raise InputError(
+                    f"{path}: {data.shape[0]:,} zones is over the limit of {MOST_ZONES:,}."
+                )
             if lookup is not None and lookup.shape != data.shape[:1]:
-                raise InputError(f"{path}: the mapping has shape {lookup.shape}, the matrix {data.shape}.")
-            volumes, labels = np.asarray(data, float), None if lookup is None else np.asarray(lookup)
+                raise InputError(
+                    f"{path}: the mapping has shape {lookup.shape}, the matrix {data.shape}."
+                )
+            volumes, labels = (
+                np.asarray(data, float),
+                None if lookup is None else np.asarray(lookup),
+            )
     except OSError as error:
         raise InputError(f"{path} cannot be read as OMX: {error}") from None
     if labels is None:
@@ -54,10 +70,14 @@ def read_matrix(path: Path, reading: Reading, zones: Ids, matrix: str | None, ma
     if len(ids.distinct(labels)) < len(labels):
         raise InputError(f"{path}: the mapping names a zone twice.")
     rows, columns = np.nonzero(volumes)
-    frame = pd.DataFrame({"o_zone_id": labels[rows], "d_zone_id": labels[columns], "volume": volumes[rows, columns]})
+    frame = pd.DataFrame(
+        {"o_zone_id": labels[rows], "d_zone_id": labels[columns], "volume": volumes[rows, columns]}
+    )
     frame.index = pd.Index(rows + 1)
     titles = {"o_zone_id": "origin", "d_zone_id": "destination", "volume": "trips"}
-    return Table(frame, str(path), None, {name: (columns + 1, title) for name, title in titles.items()})
+    return Table(
+        frame, str(path), None, {name: (columns + 1, title) for name, title in titles.items()}
+    )
 
 
 def _by_position(path: Path, reading: Reading, zones: Ids, size: int) -> Ids:
@@ -82,6 +102,10 @@ def write_matrices(path: Path, zones: Ids, matrices: Mapping[str, Floats], overw
         file.attrs["OMX_VERSION"] = np.bytes_(b"0.2")
         file.attrs["SHAPE"] = np.array([len(zones)] * 2, np.int32)
         for name, values in matrices.items():
-            file.create_dataset(f"data/{name.replace('/', '_')}", data=values, chunks=True, compression="gzip")
-        labels = zones if zones.dtype.kind == "i" else np.array([str(zone).encode() for zone in zones])
+            file.create_dataset(
+                f"data/{name.replace('/', '_')}", data=values, chunks=True, compression="gzip"
+            )
+        labels = (
+            zones if zones.dtype.kind == "i" else np.array([str(zone).encode() for zone in zones])
+        )
         file.create_dataset("lookup/zone_id", data=labels)

@@ -68,7 +68,9 @@ def read(
         decimal: the decimal mark, `"."` or `","`, where a file leaves it in doubt.
     """
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"read takes a path, not {type(source).__name__}. For tables, use vi_ta.Problem.")
+        raise InputError(
+            f"read takes a path, not {type(source).__name__}. For tables, use vi_ta.Problem."
+        )
     reading = Reading(encoding, decimal, dict(columns or {}))
     example, network = None, None
     if str(source).startswith("example:"):
@@ -87,12 +89,17 @@ def read(
             arguments |= tntp.read_network(network, reading)
         demand = _own_demand(network) if demand is None else demand
     if speed_unit:
-        raise InputError("speed_unit applies to GMNS networks only; this one states its link times.")
+        raise InputError(
+            "speed_unit applies to GMNS networks only; this one states its link times."
+        )
     if demand is not None:
         arguments |= _demand(demand, reading, _zones(arguments), matrix, mapping)
         if isinstance(arguments["nodes"], Table) and isinstance(arguments["demand"], Table):
             gmns.settle_zones(arguments["nodes"], arguments["demand"], reading)
-    for role, table, expected in (("paths", paths, PATH_COLUMNS), ("classes", classes, ["class_id"])):
+    for role, table, expected in (
+        ("paths", paths, PATH_COLUMNS),
+        ("classes", classes, ["class_id"]),
+    ):
         if table is not None:
             is_file = isinstance(table, str | os.PathLike)
             arguments[role] = read_table(Path(str(table)), reading, expected) if is_file else table
@@ -113,14 +120,23 @@ def _network_file(path: Path) -> Path:
             hint = f" For the built-in example, write example:{path.name}."
         raise InputError(f"{path}: there is no such file or folder.{hint}")
     if not path.is_dir():
-        if tntp.role_of(path) in ("trips", "nodes") or path.name.lower() in ("node.csv", "demand.csv"):
+        if tntp.role_of(path) in ("trips", "nodes") or path.name.lower() in (
+            "node.csv",
+            "demand.csv",
+        ):
             raise InputError(f"{path} is not the network file; give that, or the folder.")
         return path
-    found = [p for p in sorted(path.iterdir()) if tntp.role_of(p) == "network" or p.name.lower() == "link.csv"]
+    found = [
+        p
+        for p in sorted(path.iterdir())
+        if tntp.role_of(p) == "network" or p.name.lower() == "link.csv"
+    ]
     if not found:
         raise InputError(f"{path} holds no network: neither link.csv (GMNS) nor *_net.tntp (TNTP).")
     if len(found) > 1:
-        raise InputError(f"{path} holds several networks; name one: {', '.join(p.name for p in found)}.")
+        raise InputError(
+            f"{path} holds several networks; name one: {', '.join(p.name for p in found)}."
+        )
     return found[0]
 
 
@@ -146,8 +162,12 @@ def _zones(arguments: dict[str, Any]) -> Ids:
     return ids.distinct(nodes.take(np.flatnonzero(~nodes.blank(column))).ids(column))
 
 
-def _demand(demand: Any, reading: Reading, zones: Ids, matrix: str | None, mapping: str | None) -> dict[str, Any]:
-    if isinstance(demand, Mapping) and all(isinstance(v, str | os.PathLike) for v in demand.values()):
+def _demand(
+    demand: Any, reading: Reading, zones: Ids, matrix: str | None, mapping: str | None
+) -> dict[str, Any]:
+    if isinstance(demand, Mapping) and all(
+        isinstance(v, str | os.PathLike) for v in demand.values()
+    ):
         parts = []
         for name, file in demand.items():
             table = _demand(file, reading, zones, matrix, mapping)["demand"]
@@ -164,7 +184,11 @@ def _demand(demand: Any, reading: Reading, zones: Ids, matrix: str | None, mappi
         return {"demand": omx.read_matrix(path, reading, zones, matrix, mapping)}
     if matrix or mapping:
         raise InputError(f"matrix and mapping apply to OMX files, not to {path}.")
-    if path.suffix.lower() != ".csv" and "origin" in (text := replace(reading, notes=[]).text(path)[:100_000]).lower() and ":" in text:
+    if (
+        path.suffix.lower() != ".csv"
+        and "origin" in (text := replace(reading, notes=[]).text(path)[:100_000]).lower()
+        and ":" in text
+    ):
         table, factors = tntp.read_trips(path, reading)
         return {"demand": table} | factors
     return {"demand": demand_files.read_csv(path, reading, zones)}

@@ -33,7 +33,9 @@ def check_target(folder: Path, overwrite: bool, tables: tuple[str, ...] = _USUAL
         refuse_to_replace(folder / f"{name}.csv", overwrite)
 
 
-def save(folder: Path, summary: dict[str, Any], tables: Mapping[str, pd.DataFrame], overwrite: bool) -> None:
+def save(
+    folder: Path, summary: dict[str, Any], tables: Mapping[str, pd.DataFrame], overwrite: bool
+) -> None:
     """A new folder appears whole. In an old one the summary goes first and comes back last, so
     that it never stands beside another run's tables."""
     check_target(folder, overwrite, tuple(tables))
@@ -74,7 +76,9 @@ def read_summary(folder: Path) -> dict[str, Any]:
     if not isinstance(version, int) or not isinstance(summary.get("tables"), dict):
         raise InputError(f"{path} was not written by vi_ta.")
     if version > FORMAT_VERSION:
-        raise InputError(f"{path} has format version {version}; this vi_ta reads up to {FORMAT_VERSION}. Upgrade it.")
+        raise InputError(
+            f"{path} has format version {version}; this vi_ta reads up to {FORMAT_VERSION}. Upgrade it."
+        )
     if strange := [name for name in summary["tables"] if Path(name).name != name]:
         raise InputError(f"{path}: {strange[0]!r} is no name of a table.")
     return dict(summary)
@@ -83,10 +87,19 @@ def read_summary(folder: Path) -> dict[str, Any]:
 def read_table(folder: Path, name: str, schema: dict[str, Any]) -> pd.DataFrame:
     path, kinds = folder / f"{name}.csv", list(schema["columns"].values())
     try:
-        cells = pd.read_csv(path, dtype=object, na_filter=False, skip_blank_lines=False, encoding="utf-8-sig")
-        if [unguard(column) for column in cells] != list(schema["columns"]) or len(cells) != schema["rows"]:
-            raise ValueError(f"{SUMMARY} expects {schema['rows']} rows of {', '.join(schema['columns'])}")
-        columns = [_typed(cells[column].to_numpy(), kind) for column, kind in zip(cells, kinds, strict=True)]
+        cells = pd.read_csv(
+            path, dtype=object, na_filter=False, skip_blank_lines=False, encoding="utf-8-sig"
+        )
+        if [unguard(column) for column in cells] != list(schema["columns"]) or len(cells) != schema[
+            "rows"
+        ]:
+            raise ValueError(
+                f"{SUMMARY} expects {schema['rows']} rows of {', '.join(schema['columns'])}"
+            )
+        columns = [
+            _typed(cells[column].to_numpy(), kind)
+            for column, kind in zip(cells, kinds, strict=True)
+        ]
     except (OSError, ValueError) as error:
         raise InputError(f"{path} is missing or was changed: {error}.") from None
     return pd.DataFrame(dict(zip(schema["columns"], columns, strict=True)))
@@ -96,11 +109,15 @@ def _schema(table: pd.DataFrame) -> dict[str, Any]:
     """Each column's kind. For text, the cells that were numbers, so that ids keep their types."""
     kinds: dict[str, Any] = {}
     for name in table.columns:
-        kinds[name] = {"b": "boolean", "i": "integer", "f": "number"}.get(table[name].dtype.kind, "text")
+        kinds[name] = {"b": "boolean", "i": "integer", "f": "number"}.get(
+            table[name].dtype.kind, "text"
+        )
         if kinds[name] == "text":
             numbers = [cell for cell in table[name].dropna().unique() if isinstance(cell, Real)]
             if numbers:
-                kinds[name] = {"numbers": [int(n) if isinstance(n, Integral) else float(n) for n in numbers]}
+                kinds[name] = {
+                    "numbers": [int(n) if isinstance(n, Integral) else float(n) for n in numbers]
+                }
     return {"rows": len(table), "columns": kinds}
 
 

@@ -45,7 +45,9 @@ def companion(network: Path, role: str) -> Path | None:
     """The file of this role that belongs to the network file."""
 
     def stem(path: Path) -> str:
-        return re.split(rf"[_\-. ]?({'|'.join(_ROLES.values())})\d*($|[_\-. ])", path.stem.lower())[0]
+        return re.split(rf"[_\-. ]?({'|'.join(_ROLES.values())})\d*($|[_\-. ])", path.stem.lower())[
+            0
+        ]
 
     beside = sorted(path for path in network.parent.iterdir() if path != network)
     found = [path for path in beside if role_of(path) == role]
@@ -53,7 +55,9 @@ def companion(network: Path, role: str) -> Path | None:
     found = [path for path in found if stem(path) == stem(network)] or (found if alone else [])
     if len(found) > 1:
         advice = "Name one as the demand (--demand)." if role == "trips" else "Keep one there."
-        raise InputError(f"{network} has several {role} files: {', '.join(p.name for p in found)}. {advice}")
+        raise InputError(
+            f"{network} has several {role} files: {', '.join(p.name for p in found)}. {advice}"
+        )
     return found[0] if found else None
 
 
@@ -61,19 +65,30 @@ def read_network(path: Path, reading: Reading) -> dict[str, Any]:
     """The arguments of a Problem, but for its demand."""
     document = read_document(path, reading)
     if not document.rows or not document.tags:
-        raise InputError(f"{path} is no TNTP network: it needs <...> metadata, then one link a line.")
+        raise InputError(
+            f"{path} is no TNTP network: it needs <...> metadata, then one link a line."
+        )
     declared = document.count("NUMBER OF NODES", MOST_NODES)
-    zones, count = document.count("NUMBER OF ZONES", MOST_ZONES), document.count("NUMBER OF LINKS", MOST_LINKS)
+    zones, count = (
+        document.count("NUMBER OF ZONES", MOST_ZONES),
+        document.count("NUMBER OF LINKS", MOST_LINKS),
+    )
     links = _link_table(document, reading)
     if count is not None and count != len(links):
-        raise InputError(f"{document.where('NUMBER OF LINKS')}: it says {count}, but {len(links)} follow.")
+        raise InputError(
+            f"{document.where('NUMBER OF LINKS')}: it says {count}, but {len(links)} follow."
+        )
     ends = [_node_numbers(links, column) for column in ("from_node_id", "to_node_id")]
     links.check()
     used = np.unique(np.concatenate(ends))
     if declared is not None and len(used) > declared:
-        reading.notes.append(f"{document.where('NUMBER OF NODES')}: it says {declared}, but links join {len(used)}.")
+        reading.notes.append(
+            f"{document.where('NUMBER OF NODES')}: it says {declared}, but links join {len(used)}."
+        )
     if "lanes" in links:
-        reading.notes.append(f"{path}: capacity is used as it stands, not multiplied by the lanes column.")
+        reading.notes.append(
+            f"{path}: capacity is used as it stands, not multiplied by the lanes column."
+        )
     # Zones are the first nodes. Where the ids do not start low, any node may be a zone.
     numbered = zones is not None and used[0] <= zones
     zone_ids = np.arange(min(used[0], 1), (zones or 0) + 1) if numbered else used
@@ -81,7 +96,9 @@ def read_network(path: Path, reading: Reading) -> dict[str, Any]:
     nodes["zone_id"] = nodes["node_id"].astype(object).where(nodes["node_id"].isin(zone_ids), None)
     first = document.count("FIRST THRU NODE")
     if first is None:
-        reading.notes.append(f"{path} has no <FIRST THRU NODE>; routes may pass through every node.")
+        reading.notes.append(
+            f"{path} has no <FIRST THRU NODE>; routes may pass through every node."
+        )
     nodes["through"] = (nodes["node_id"] >= (first or 0)) | (first == 1)
     if node_file := companion(path, "nodes"):
         nodes = nodes.merge(_coordinates(node_file, reading), "left", "node_id")
@@ -89,7 +106,10 @@ def read_network(path: Path, reading: Reading) -> dict[str, Any]:
 
 
 def factors(document: Document) -> dict[str, float]:
-    found = {name: document.number(name.upper().replace("_", " ")) for name in ("toll_factor", "distance_factor")}
+    found = {
+        name: document.number(name.upper().replace("_", " "))
+        for name in ("toll_factor", "distance_factor")
+    }
     return {name: value for name, value in found.items() if value is not None}
 
 
@@ -153,7 +173,9 @@ def read_trips(path: Path, reading: Reading) -> tuple[Table, dict[str, float]]:
         if len(items) % 3 or items[1::3].count(":") * 3 != len(items) or (items and not origin):
             entry = next((n for n, mark in enumerate(items[1::3]) if mark != ":"), len(items) // 3)
             expected = "`destination : trips;`" if origin else "`Origin` and its number"
-            raise InputError(f"{path}, line {line}, column {entry + 1}: expected {expected}, not {row.strip()[:50]!r}.")
+            raise InputError(
+                f"{path}, line {line}, column {entry + 1}: expected {expected}, not {row.strip()[:50]!r}."
+            )
         words += items
         origins.append(origin)
         lines.append(line)
@@ -161,15 +183,30 @@ def read_trips(path: Path, reading: Reading) -> tuple[Table, dict[str, float]]:
     lengths = np.array(counts, np.int64)
     entry = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths) + 1
     cells = np.array(words, object)
-    columns = {"o_zone_id": np.repeat(np.array(origins, object), lengths), "d_zone_id": cells[::3], "volume": cells[2::3]}
-    headers = {name: (entry, title) for name, title in zip(columns, ("its origin", "destination", "trips"), strict=True)}
-    table = Table(pd.DataFrame(columns, dtype=object), str(path), np.repeat(lines, lengths), headers, document.decimal)
+    columns = {
+        "o_zone_id": np.repeat(np.array(origins, object), lengths),
+        "d_zone_id": cells[::3],
+        "volume": cells[2::3],
+    }
+    headers = {
+        name: (entry, title)
+        for name, title in zip(columns, ("its origin", "destination", "trips"), strict=True)
+    }
+    table = Table(
+        pd.DataFrame(columns, dtype=object),
+        str(path),
+        np.repeat(lines, lengths),
+        headers,
+        document.decimal,
+    )
     total = table.numbers("volume").sum()
     table.check()
     for column in ("o_zone_id", "d_zone_id"):
         _node_numbers(table, column)
     if (stated := document.number("TOTAL OD FLOW")) is not None:
-        digit = 10.0 ** int(Decimal(document.tags["TOTAL OD FLOW"][1].replace(",", ".")).as_tuple().exponent)
+        digit = 10.0 ** int(
+            Decimal(document.tags["TOTAL OD FLOW"][1].replace(",", ".")).as_tuple().exponent
+        )
         if abs(total - stated) > max(digit, 1e-9 * total):
             reading.notes.append(
                 f"{document.where('TOTAL OD FLOW')}: it says {stated:.10g}, but the entries add up "

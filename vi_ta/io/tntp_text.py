@@ -63,11 +63,18 @@ def read_document(path: Path, reading: Reading) -> Document:
     header, rows, lines = "", list[str](), list[int]()
     for number, line in enumerate(reading.text(path).split("\n"), 1):
         if "<" in line and (tag := _TAG.match(line.strip())):
-            name, value = " ".join(tag[1].upper().split()), tag[2].partition("~")[0].strip().rstrip(";")
+            name, value = (
+                " ".join(tag[1].upper().split()),
+                tag[2].partition("~")[0].strip().rstrip(";"),
+            )
             if name in tags and tags[name][1] != value:
-                raise InputError(f"{path}, line {number}: <{name}> was given in line {tags[name][0]}.")
+                raise InputError(
+                    f"{path}, line {number}: <{name}> was given in line {tags[name][0]}."
+                )
             if rows and not tags:
-                reading.notes.append(f"{path}, line {lines[0]}: text above the metadata is skipped.")
+                reading.notes.append(
+                    f"{path}, line {lines[0]}: text above the metadata is skipped."
+                )
                 rows, lines = [], []
             tags[name] = number, value
             continue
@@ -87,15 +94,21 @@ def fields_table(document: Document, names: list[str], titles: list[str], skip: 
     width = len(names)
     for place, row in enumerate(cells):
         if len(row) != width:
-            tabbed = [cell.strip() for cell in rows[place].rstrip().removesuffix(";").lstrip().split("\t")]
+            tabbed = [
+                cell.strip() for cell in rows[place].rstrip().removesuffix(";").lstrip().split("\t")
+            ]
             if len(row) > width or len(tabbed) < width or any(tabbed[width:]):
                 raise InputError(
                     f"{document.path}, line {lines[place]}, column {min(len(row), width) + 1}: "
                     f"{len(row)} fields, where {width} are expected."
                 )
             cells[place] = tabbed[:width]
-    frame = pd.DataFrame(np.array(cells, object).reshape(len(cells), width), columns=names, dtype=object)
-    headers = {name: (n, title) for n, (name, title) in enumerate(zip(names, titles, strict=True), 1)}
+    frame = pd.DataFrame(
+        np.array(cells, object).reshape(len(cells), width), columns=names, dtype=object
+    )
+    headers = {
+        name: (n, title) for n, (name, title) in enumerate(zip(names, titles, strict=True), 1)
+    }
     return Table(frame, str(document.path), np.array(lines, np.int64), headers, document.decimal)
 
 

@@ -19,7 +19,11 @@ from .tntp import LINK_COLUMNS
 
 
 def write(
-    problem: Problem, folder: str | os.PathLike[str], format: str = "gmns", *, overwrite: bool = False
+    problem: Problem,
+    folder: str | os.PathLike[str],
+    format: str = "gmns",
+    *,
+    overwrite: bool = False,
 ) -> None:
     """Write a problem so that `vi_ta.read` gives it back.
 
@@ -64,14 +68,18 @@ def _gmns(problem: Problem, cost: str) -> dict[str, str | None]:
         links[column] = pd.to_numeric(links[column]) / links["lanes"]
     if cost != "bpr":
         given = Table.of(links, "links")
-        links["cost_function"] = np.select(list(families(given, cost).values()), list(families(given, cost)), "")
+        links["cost_function"] = np.select(
+            list(families(given, cost).values()), list(families(given, cost)), ""
+        )
     if "allowed_uses" in links and problem.classes is None:
         links = links.drop(columns="allowed_uses")  # they bind no one here, and would when read
     elif "allowed_uses" in links:
         links["allowed_uses"] = _joined(links["allowed_uses"])
     speed_unit = problem.length_unit and ("kph" if problem.length_unit in ("m", "km") else "mph")
     if problem.length_unit and speed_unit and "length" in links:
-        seconds = links["free_flow_time"].where(links["free_flow_time"] > 0) * units.SECONDS[time_unit]
+        seconds = (
+            links["free_flow_time"].where(links["free_flow_time"] > 0) * units.SECONDS[time_unit]
+        )
         pace = links["length"] * units.METRES[problem.length_unit] / seconds
         links["free_speed"] = pace / units.METRES_A_SECOND[speed_unit]
     dialect = {"b": "VDF_alpha1", "power": "VDF_beta1"}
@@ -89,7 +97,12 @@ def _gmns(problem: Problem, cost: str) -> dict[str, str | None]:
         "toll_factor": problem.toll_factor,
         "distance_factor": problem.distance_factor,
     }
-    tables = {"link": links.rename(columns=dialect), "node": nodes, "demand": problem.demand, "config": pd.DataFrame([config])}
+    tables = {
+        "link": links.rename(columns=dialect),
+        "node": nodes,
+        "demand": problem.demand,
+        "config": pd.DataFrame([config]),
+    }
     return {f"{name}.csv": csv_text(table) for name, table in tables.items()}
 
 
@@ -103,16 +116,27 @@ def _tntp(problem: Problem, cost: str) -> dict[str, str | None]:
 
     require(not problem.dynamic and problem.classes is None, "static demand of one class")
     require(bool(families(Table.of(links, "links"), cost)["bpr"].all()), "BPR costs")
-    require(node_ids.dtype.kind == "i" and node_ids.min() > 0, "node ids that are whole numbers from 1")
+    require(
+        node_ids.dtype.kind == "i" and node_ids.min() > 0, "node ids that are whole numbers from 1"
+    )
     own = node_ids[zones] == network.zone_ids[network.zone[zones]]
-    require(bool(own.all()) and node_ids[zones].max() == len(zones), "zones that are the nodes 1 to n")
+    require(
+        bool(own.all()) and node_ids[zones].max() == len(zones), "zones that are the nodes 1 to n"
+    )
     first_through = int(node_ids[~network.through].max(initial=0)) + 1
-    require(bool(((node_ids >= first_through) == network.through).all()), "the closed nodes to be the first")
+    require(
+        bool(((node_ids >= first_through) == network.through).all()),
+        "the closed nodes to be the first",
+    )
     numbered = np.array_equal(network.link_ids, np.arange(1, network.size + 1))
     require(numbered or problem.paths is None, "links numbered by row, for its paths to name")
 
     table = links.reindex(columns=list(LINK_COLUMNS))
-    table = table.apply(pd.to_numeric, errors="coerce").fillna({"capacity": 1, "b": 0.15, "power": 4}).fillna(0)
+    table = (
+        table.apply(pd.to_numeric, errors="coerce")
+        .fillna({"capacity": 1, "b": 0.15, "power": 4})
+        .fillna(0)
+    )
     tags = {
         "NUMBER OF ZONES": len(zones),
         "NUMBER OF NODES": node_ids.max(),
@@ -129,7 +153,9 @@ def _tntp(problem: Problem, cost: str) -> dict[str, str | None]:
     for origin, rows in demand.groupby("o_zone_id"):
         entries = [f"{d} : {v!r};" for d, v in zip(rows["d_zone_id"], rows["volume"], strict=True)]
         trips += f"Origin {origin}\n"
-        trips += "".join("\t" + "\t".join(entries[i : i + 5]) + "\n" for i in range(0, len(entries), 5))
+        trips += "".join(
+            "\t" + "\t".join(entries[i : i + 5]) + "\n" for i in range(0, len(entries), 5)
+        )
     placed = problem.coordinates().dropna()
     stem = re.sub(r"[^A-Za-z0-9]+", "", problem.name) or "problem"
     return {
@@ -145,4 +171,6 @@ def _metadata(tags: dict[str, object]) -> str:
 
 def _lines(table: pd.DataFrame, indent: str) -> str:
     rows = table.itertuples(index=False)
-    return "".join(indent + "".join(f"{str(v).removesuffix('.0')}\t" for v in row) + ";\n" for row in rows)
+    return "".join(
+        indent + "".join(f"{str(v).removesuffix('.0')}\t" for v in row) + ";\n" for row in rows
+    )

@@ -29,12 +29,18 @@ class BlackBox(Model):
     """
 
     def __init__(
-        self, problem: Problem, *, path_costs: Callable[[Floats], Any], interval: float | None = None
+        self,
+        problem: Problem,
+        *,
+        path_costs: Callable[[Floats], Any],
+        interval: float | None = None,
     ) -> None:
         if not callable(path_costs):
             raise InputError("path_costs must be a function from path flows to path costs.")
         if problem.given_paths is None or not problem.confined.all():
-            raise InputError("A black-box F needs the problem's `paths` to hold every class's routes.")
+            raise InputError(
+                "A black-box F needs the problem's `paths` to hold every class's routes."
+            )
         self.problem, self.paths, self._function = problem, problem.given_paths, path_costs
         self.departures = Departures(problem, interval) if problem.dynamic else None
         self.demand = self.departures.rate if self.departures else problem.pairs.volume
@@ -56,7 +62,9 @@ class BlackBox(Model):
         return self.departures.spread(table, flow) if self.departures else flow
 
     def start(self) -> PathFlows:
-        return PathFlows(self.paths, self.all_or_nothing(self.paths, np.zeros(self._shape)[self._row]))
+        return PathFlows(
+            self.paths, self.all_or_nothing(self.paths, np.zeros(self._shape)[self._row])
+        )
 
     def path_costs(self, flows: PathFlows) -> Floats:
         h = np.zeros(self._shape)
@@ -73,7 +81,12 @@ class BlackBox(Model):
         costs = self.path_costs(flows)
         least = self.paths.least_by_pair(costs)
         shortest = float((self.demand * least).sum())
-        return Iterate(flows, costs, ratio((flows.h * (costs - least[self.paths.pair])).sum(), shortest), shortest)
+        return Iterate(
+            flows,
+            costs,
+            ratio((flows.h * (costs - least[self.paths.pair])).sum(), shortest),
+            shortest,
+        )
 
     def report(self, flows: PathFlows, slack: Floats | float = 0.0) -> Report:
         if violations := path_violations(self.problem, flows, self.demand, slack):

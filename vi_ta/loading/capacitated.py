@@ -50,7 +50,9 @@ class Capacitated(StaticModel):
         assert now.link_flow is not None
         if flows.prices is not None:  # a solver's own multipliers
             proof = self.report(flows).certificate
-            return replace(now, flows=flows, gap=np.inf if proof.relative_gap is None else proof.relative_gap)
+            return replace(
+                now, flows=flows, gap=np.inf if proof.relative_gap is None else proof.relative_gap
+            )
         delay, beyond = self._augmented.penalty(now.link_flow), now.link_flow - self._limit
         slackness = ratio(delay @ np.abs(beyond), now.shortest)
         overflow = float((self._finite * beyond / self._unit).max())

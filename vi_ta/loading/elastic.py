@@ -30,7 +30,9 @@ class ElasticModel(StaticModel):
         beta: for the pairs to which the demand table's column `beta` gives none.
     """
 
-    def __init__(self, problem: Problem, *, demand_function: str = "linear", beta: float | None = None) -> None:
+    def __init__(
+        self, problem: Problem, *, demand_function: str = "linear", beta: float | None = None
+    ) -> None:
         super().__init__(problem)
         if demand_function not in ("linear", "exponential"):
             raise unknown("demand function", demand_function, ["linear", "exponential"])
@@ -41,13 +43,19 @@ class ElasticModel(StaticModel):
         weight = np.divide(1, self.beta, out=np.zeros(pairs), where=self.elastic)
         self.forgone_cost: LinkCost = Logarithmic(weight, self.cars * self.demand)
         if self.linear:
-            self.forgone_cost = Power(np.zeros(pairs), weight, self.cars * self.demand, np.ones(pairs))
-        self.cost = Mixed([(np.arange(links), self.cost), (links + np.arange(pairs), self.forgone_cost)])
+            self.forgone_cost = Power(
+                np.zeros(pairs), weight, self.cars * self.demand, np.ones(pairs)
+            )
+        self.cost = Mixed(
+            [(np.arange(links), self.cost), (links + np.arange(pairs), self.forgone_cost)]
+        )
         self.fixed = np.pad(self.fixed, ((0, 0), (0, pairs)))
 
     def wanted(self, cost: Floats) -> Floats:
         """The demand function."""
-        return self.demand * (np.maximum(1 - self.beta * cost, 0) if self.linear else np.exp(-self.beta * cost))
+        return self.demand * (
+            np.maximum(1 - self.beta * cost, 0) if self.linear else np.exp(-self.beta * cost)
+        )
 
     def _stays_home(self, paths: PathSet) -> Bools:
         return paths.links[paths.start[:-1]] >= self.problem.network.size
@@ -67,7 +75,9 @@ class ElasticModel(StaticModel):
         flows = super().start()
         cost = self.link_costs(np.zeros_like(self.fixed))
         least = flows.paths.least_by_pair(sums.path_costs(flows.paths, self.pair_class, cost))
-        return self._completed(PathFlows(flows.paths, flows.h * (self.wanted(least) / self.demand)[flows.paths.pair]))
+        return self._completed(
+            PathFlows(flows.paths, flows.h * (self.wanted(least) / self.demand)[flows.paths.pair])
+        )
 
     def fitted(self, flows: PathFlows) -> PathFlows:
         return super().fitted(self._completed(flows))
@@ -103,7 +113,9 @@ class ElasticModel(StaticModel):
             return routes
         u, wanted = routes.least, self.wanted(routes.least)
         bound -= self.cars @ (u * (served - wanted)) + welfare_lost(served) - welfare_lost(wanted)
-        whole = certify.with_excess(routes, float(u @ np.abs(served - wanted)), trips=float(served.sum()))
+        whole = certify.with_excess(
+            routes, float(u @ np.abs(served - wanted)), trips=float(served.sum())
+        )
         certificate = replace(whole.certificate, lower_bound=float(bound))
         return replace(whole, certificate=certificate, by_pair={"potential_volume": self.demand})
 
@@ -112,11 +124,15 @@ def _betas(problem: Problem, beta: float | None) -> Floats:
     number("beta", beta, zero=True)
     table, pair = Table(problem.demand, "demand table"), problem.pairs.of_row
     if beta is None and "beta" not in table:
-        raise InputError("Elastic demand needs beta: as an option (-O beta=...), or a demand column.")
+        raise InputError(
+            "Elastic demand needs beta: as an option (-O beta=...), or a demand column."
+        )
     by_row = table.numbers("beta", beta, rows=pair >= 0)
     by_pair = np.zeros(len(problem.pairs))
     by_pair[pair[pair >= 0]] = by_row[pair >= 0]
     table.check()
-    table.flag((pair >= 0) & (by_pair[pair] != by_row), "beta", "another row gives this pair another beta")
+    table.flag(
+        (pair >= 0) & (by_pair[pair] != by_row), "beta", "another row gives this pair another beta"
+    )
     table.check()
     return by_pair

@@ -33,7 +33,9 @@ class InteractingModel(StaticModel):
         if junction_hours is not None and link_cost is None:
             link_cost = Junctions(problem, hours=junction_hours, capacity=junction_capacity)
         elif junction_hours is not None or junction_capacity is not None:
-            raise InputError("Give either link_cost, or junction_hours and perhaps junction_capacity.")
+            raise InputError(
+                "Give either link_cost, or junction_hours and perhaps junction_capacity."
+            )
         if link_cost is None:
             link_cost = Separable(problem.link_cost)
             self.notes = (

@@ -25,7 +25,9 @@ class LogitModel(StaticModel):
     def __init__(self, problem: Problem, paths: PathSet, theta: float, path_size: float) -> None:
         super().__init__(problem)
         self.paths, self.theta = paths, theta
-        self.log_size = path_size * np.log(_path_sizes(problem, paths)) if path_size else np.zeros(len(paths))
+        self.log_size = (
+            path_size * np.log(_path_sizes(problem, paths)) if path_size else np.zeros(len(paths))
+        )
         self.fixed_by_path = path_costs(problem, paths, self.fixed)
         self.prior = self.demand[paths.pair] * np.exp(self.log_size)
 
@@ -37,7 +39,9 @@ class LogitModel(StaticModel):
         return paths.softmax(self.log_size - self.theta * costs)[0] * self.demand[paths.pair]
 
     def start(self) -> PathFlows:
-        empty = sums.path_costs(self.paths, self.pair_class, self.link_costs(np.zeros_like(self.fixed)))
+        empty = sums.path_costs(
+            self.paths, self.pair_class, self.link_costs(np.zeros_like(self.fixed))
+        )
         return PathFlows(self.paths, self.all_or_nothing(self.paths, empty))
 
     def fitted(self, flows: PathFlows) -> PathFlows:
@@ -45,12 +49,16 @@ class LogitModel(StaticModel):
 
     def price(self, flows: PathFlows, prune: bool = False) -> Iterate:
         flows, costs = flows.on(self.paths), self.path_costs(flows.on(self.paths))
-        gap = np.abs(flows.h - self.all_or_nothing(self.paths, costs)).sum() / (2 * self.demand.sum())
+        gap = np.abs(flows.h - self.all_or_nothing(self.paths, costs)).sum() / (
+            2 * self.demand.sum()
+        )
         x, shortest = self.load(flows), float(self.demand @ self.paths.least_by_pair(costs))
         return Iterate(flows, costs, float(gap), shortest, self._fisk(x, flows.h), self.pce @ x)
 
     def _fisk(self, x: Floats, h: Floats) -> float:
-        entropy = self.pce[self.pair_class[self.paths.pair]] @ (xlogy(h, h) - h * np.log(self.prior) - h)
+        entropy = self.pce[self.pair_class[self.paths.pair]] @ (
+            xlogy(h, h) - h * np.log(self.prior) - h
+        )
         return certify.potential(self.problem, x, self.cost) + float(entropy) / self.theta
 
     def further_terms(self, names: list[str]) -> list[str]:
@@ -62,7 +70,11 @@ class LogitModel(StaticModel):
         seen, (inside, outside) = super().observe(flows, slack), flows.within(self.paths)
         if isinstance(seen, list):
             return seen
-        return [f"{outside:.10g} trips use paths outside the path set"] if outside else replace(seen, flows=inside)
+        return (
+            [f"{outside:.10g} trips use paths outside the path set"]
+            if outside
+            else replace(seen, flows=inside)
+        )
 
     def judge_at(self, seen: certify.Observed, toll: Floats | float) -> certify.Judgement:
         problem, paths, x = self.problem, self.paths, seen.x
@@ -85,9 +97,13 @@ class LogitModel(StaticModel):
             total_cost=float((x * (time + self.fixed)).sum()),
             shortest_path_cost=float(self.demand @ least),
             objective=None if seen.flows is None else self._fisk(x, seen.flows.h),
-            lower_bound=float(tangent - (self.pce[self.pair_class] * self.demand) @ (log_sum + 1) / self.theta),
+            lower_bound=float(
+                tangent - (self.pce[self.pair_class] * self.demand) @ (log_sum + 1) / self.theta
+            ),
         )
-        return certify.Judgement(certificate, cost, least, time, self.demand, by_pair={"logsum": -log_sum / self.theta})
+        return certify.Judgement(
+            certificate, cost, least, time, self.demand, by_pair={"logsum": -log_sum / self.theta}
+        )
 
 
 def _path_sizes(problem: Problem, paths: PathSet) -> Floats:
@@ -97,7 +113,9 @@ def _path_sizes(problem: Problem, paths: PathSet) -> Floats:
         length = problem.link_cost.value(np.zeros(problem.network.size))
     path = rows(paths.start)
     _, place, sharing = np.unique(
-        paths.pair[path] * problem.network.size + paths.links, return_inverse=True, return_counts=True
+        paths.pair[path] * problem.network.size + paths.links,
+        return_inverse=True,
+        return_counts=True,
     )
     whole, own = (totals(path, length[paths.links] / n, len(paths)) for n in (1, sharing[place]))
     return np.divide(own, whole, out=np.ones(len(paths)), where=whole > 0)

@@ -114,7 +114,12 @@ class Model(ABC):
         """The point of H with the shares of `flows`; where they have none, the start's."""
         paths, h = flows.paths, np.maximum(np.nan_to_num(flows.h, posinf=0.0), 0.0)
         served = PathFlows(paths, h).served()
-        h = h * np.divide(self.demand, served, out=np.zeros_like(served), where=served > 0)[paths.pair]
+        h = (
+            h
+            * np.divide(self.demand, served, out=np.zeros_like(served), where=served > 0)[
+                paths.pair
+            ]
+        )
         bare = (served == 0) & (self.demand > 0)
         if not bare.any() and self.problem.given_paths is None and np.diff(paths.pair_start).all():
             return PathFlows(paths, h, flows.prices)

@@ -37,7 +37,13 @@ def path_tables(
         rate, above = flows.served(), PathFlows(flows.paths, excess).served()
         above = np.divide(above, rate, out=np.zeros_like(above), where=rate > 0)
         volume = rate * (departures.hours if departures else 1.0)
-        return table(problem.pair_labels(), volume=volume, cost=least + above, least_cost=least, excess_cost=above)
+        return table(
+            problem.pair_labels(),
+            volume=volume,
+            cost=least + above,
+            least_cost=least,
+            excess_cost=above,
+        )
 
     def times() -> pd.DataFrame:
         return table({}, flow=h.sum(axis=0)[None], wardrop_distance=excess.sum(axis=0)[None])

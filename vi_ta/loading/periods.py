@@ -37,7 +37,9 @@ class Periods(StaticModel):
         self._source, self.departures = problem, Departures(problem, interval)
         self._seconds, notes = seconds_a_unit(problem)
         if self.departures.count * problem.network.size > _MOST_LINKS:
-            raise InputError(f"{self.departures.count} periods of this network are too many; choose a longer interval.")
+            raise InputError(
+                f"{self.departures.count} periods of this network are too many; choose a longer interval."
+            )
         super().__init__(self._copies())
         self.notes = (*notes, *self.departures.notes)
         own, zones = self.problem.pairs, len(problem.network.zone_ids)
@@ -50,12 +52,16 @@ class Periods(StaticModel):
 
     def _stamped(self, names: Ids) -> Ids:
         """Each id in each period, by period and then by id."""
-        return np.array([[f"{name}@{start:.12g}" for name in names] for start in self.departures.starts], object)
+        return np.array(
+            [[f"{name}@{start:.12g}" for name in names] for start in self.departures.starts], object
+        )
 
     def _copies(self) -> Problem:
         source, count = self._source, self.departures.count
         network, pairs = source.network, source.pairs
-        node_ids, zone_ids, link_ids = map(self._stamped, (network.node_ids, network.zone_ids, network.link_ids))
+        node_ids, zone_ids, link_ids = map(
+            self._stamped, (network.node_ids, network.zone_ids, network.link_ids)
+        )
         links = pd.concat([source.links] * count, ignore_index=True).assign(
             link_id=link_ids.ravel(),
             from_node_id=node_ids[:, network.tail].ravel(),
@@ -65,13 +71,19 @@ class Periods(StaticModel):
         order = np.argsort(network.zone, kind="stable")
         nodes = {
             "node_id": node_ids[:, order].ravel(),
-            "zone_id": np.where(network.zone >= 0, zone_ids[:, network.zone], None)[:, order].ravel(),  # type: ignore[call-overload]
+            "zone_id": np.where(network.zone >= 0, zone_ids[:, network.zone], None)[
+                :, order
+            ].ravel(),  # type: ignore[call-overload]
             "through": np.tile(network.through[order], count),
         }
 
         def ends(pair: Any) -> dict[str, Any]:
-            named = {name: np.tile(column, count) for name, column in source.pair_labels(pair).items()}
-            origins, destinations = (zone_ids[:, end[pair]].ravel() for end in (pairs.origin, pairs.destination))
+            named = {
+                name: np.tile(column, count) for name, column in source.pair_labels(pair).items()
+            }
+            origins, destinations = (
+                zone_ids[:, end[pair]].ravel() for end in (pairs.origin, pairs.destination)
+            )
             return named | {"o_zone_id": origins, "d_zone_id": destinations}
 
         paths = None
@@ -104,7 +116,9 @@ class Periods(StaticModel):
         path, period = np.nonzero(copy_of[flows.paths.pair] >= 0)
         start, places = gather(flows.paths.start, path)
         links = flows.paths.links[places] + period[rows(start)] * self._source.network.size
-        paths, order = PathSet.sorted(copy_of[flows.paths.pair[path], period], start, links, len(self._pair))
+        paths, order = PathSet.sorted(
+            copy_of[flows.paths.pair[path], period], start, links, len(self._pair)
+        )
         return PathFlows(paths, flows.h[path, period][order])
 
     def objective(self, x: Floats) -> float:
@@ -117,23 +131,35 @@ class Periods(StaticModel):
             return Report(proof)
         totals = ("total_cost", "shortest_path_cost", "objective", "lower_bound")
         factors = dict.fromkeys(totals, departures.hours) | {"average_excess_cost": 1.0}
-        proof = replace(proof, **{n: getattr(proof, n) * self._seconds * f for n, f in factors.items()})
+        proof = replace(
+            proof, **{n: getattr(proof, n) * self._seconds * f for n, f in factors.items()}
+        )
 
         copies = seen.flows.paths
-        own, order = PathSet.sorted(self._pair[copies.pair], copies.start, copies.links % size, len(source.pairs))
+        own, order = PathSet.sorted(
+            self._pair[copies.pair], copies.start, copies.links % size, len(source.pairs)
+        )
         paths, place, _ = own.union(source.given_paths or own)
         h = np.zeros((len(paths), departures.count))
         np.add.at(h, (place, self._period[copies.pair[order]]), seen.flows.h[order])
         cost = self._seconds * judgement.cost.reshape(len(self.pce), departures.count, size)
-        costs = np.column_stack([path_costs(source, paths, cost[:, k]) for k in range(departures.count)])
+        costs = np.column_stack(
+            [path_costs(source, paths, cost[:, k]) for k in range(departures.count)]
+        )
         least = paths.least_by_pair(costs)
         least[self._pair, self._period] = self._seconds * judgement.least
 
         def links() -> pd.DataFrame:
-            flow, time = (v.reshape(-1, size).T.ravel() for v in (self.pce @ seen.x, self._seconds * judgement.time))
+            flow, time = (
+                v.reshape(-1, size).T.ravel()
+                for v in (self.pce @ seen.x, self._seconds * judgement.time)
+            )
             columns = source.network.labels(np.repeat(np.arange(size), departures.count))
             columns |= {"time": np.tile(departures.starts, size), "flow": flow}
             columns["cost"] = time if source.user_classes.named else cost[0].T.ravel()
             return pd.DataFrame(columns | {"travel_time": time, "vehicles": flow * time / 3600})
 
-        return Report(proof, {"links": links} | path_tables(source, PathFlows(paths, h), costs, least, departures))
+        return Report(
+            proof,
+            {"links": links} | path_tables(source, PathFlows(paths, h), costs, least, departures),
+        )

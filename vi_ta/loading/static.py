@@ -60,7 +60,9 @@ class StaticModel(Model):
         return cost
 
     def objective(self, x: Floats) -> float | None:
-        return float(self.cost.integral(self.pce @ x).sum() + self.pce @ (x * self.fixed).sum(axis=1))
+        return float(
+            self.cost.integral(self.pce @ x).sum() + self.pce @ (x * self.fixed).sum(axis=1)
+        )
 
     def path_costs(self, flows: PathFlows) -> Floats:
         return sums.path_costs(flows.paths, self.pair_class, self.link_costs(self.load(flows)))
@@ -72,7 +74,9 @@ class StaticModel(Model):
         paths = PathSet.found(length, links)
         if self.problem.given_paths is not None:
             paths = self.problem.given_paths.union(paths)[0]
-        return PathFlows(paths, self.all_or_nothing(paths, sums.path_costs(paths, self.pair_class, cost)))
+        return PathFlows(
+            paths, self.all_or_nothing(paths, sums.path_costs(paths, self.pair_class, cost))
+        )
 
     def price(self, flows: PathFlows, prune: bool = False) -> Iterate:
         paths, h, x = flows.paths, flows.h, self.load(flows)

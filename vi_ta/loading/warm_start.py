@@ -27,7 +27,9 @@ def warm_start(model: Model, data: object) -> tuple[PathFlows, list[str]]:
     known = (pair >= 0) & (np.diff(listed.start) > 0)
     known[rows(listed.start)[listed.links < 0]] = False
     usable = np.flatnonzero(known)
-    usable = np.delete(usable, list(listed.take(usable).illegal(problem.network, problem.user_classes)))
+    usable = np.delete(
+        usable, list(listed.take(usable).illegal(problem.network, problem.user_classes))
+    )
     paths, path = listed.path_set(usable, pair, len(problem.pairs))
     h = np.zeros((len(paths), *flow.shape[1:]))
     np.add.at(h, path, flow[usable])

@@ -9,4 +9,15 @@ from .gp import GP
 from .method import Method, Task
 from .newton import NEWTON
 
-__all__ = ["COLUMNS", "DIAGONALISATION", "DIRECT", "EPM", "FW", "GP", "MSA", "NEWTON", "Method", "Task"]
+__all__ = [
+    "COLUMNS",
+    "DIAGONALISATION",
+    "DIRECT",
+    "EPM",
+    "FW",
+    "GP",
+    "MSA",
+    "NEWTON",
+    "Method",
+    "Task",
+]

@@ -16,10 +16,20 @@ _GAP = 1e-4  # of the equilibrium that an optimum is compared with
 def price_of_anarchy(task: Task, report: Report) -> Report:
     """The optimum lies between the bound and the cheapest loading known."""
     model, proof = task.model, report.certificate
-    assert isinstance(model, OptimumModel) and proof.lower_bound is not None and proof.total_cost is not None
+    assert (
+        isinstance(model, OptimumModel)
+        and proof.lower_bound is not None
+        and proof.total_cost is not None
+    )
     outcome = side_solve(model.equilibrium(), replace(QUEUE, max_iterations=1000), _GAP, task.clock)
     if not outcome.report.certificate.meets(_GAP):
-        return replace(report, notes=(*report.notes, f"No equilibrium was found to {_GAP:g}, so the price of anarchy has no bounds."))
+        return replace(
+            report,
+            notes=(
+                *report.notes,
+                f"No equilibrium was found to {_GAP:g}, so the price of anarchy has no bounds.",
+            ),
+        )
     selfish = model.total_time(model.traffic(outcome.flows))
     details = {
         "equilibrium_total_cost": selfish,

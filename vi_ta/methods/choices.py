@@ -33,12 +33,21 @@ class Choices:
         links = paths.links.view(np.uint32)
         mark, length = np.zeros(len(paths), np.uint64), np.zeros(len(paths), np.int64)
         workers.each(
-            lambda a, b: _differences(paths.pair_start, paths.start, links, keys, mark, length, a, b),
+            lambda a, b: _differences(
+                paths.pair_start, paths.start, links, keys, mark, length, a, b
+            ),
             workers.pieces(paths.start[paths.pair_start], len(links)),
         )
         option = np.full(len(paths), -1)
         leader, choice_start, start, kept, self.fixed = _merge(
-            paths.pair_start, paths.start, links, model.pair_class, model.fixed, mark, length, option
+            paths.pair_start,
+            paths.start,
+            links,
+            model.pair_class,
+            model.fixed,
+            mark,
+            length,
+            option,
         )
         self.options = PathSet(choice_start, start, kept.view(np.int32))
         self._flows, self._paths = flows, np.flatnonzero(option >= 0)

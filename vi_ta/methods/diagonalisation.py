@@ -25,11 +25,20 @@ def diagonalisation(task: Task) -> Iterator[Iterate]:
         change = shifted(model.times.diagonal(now.link_flow), choices, now) - choices.flow
         link_change = choices.incidence.T @ change
         size = np.linalg.norm(link_change) * np.linalg.norm(last_change)
-        turning = link_change @ last_change < 0.5 * size and np.linalg.norm(link_change) > 0.9 * np.linalg.norm(last_change)
+        turning = link_change @ last_change < 0.5 * size and np.linalg.norm(
+            link_change
+        ) > 0.9 * np.linalg.norm(last_change)
         step, last_change = max(0.7 * step, 1e-3) if turning else min(1.1 * step, 1.0), link_change
         return np.maximum(choices.flow + step * change, 0.0)
 
     return generate_columns(model, task.start, improve)
 
 
-DIAGONALISATION = Method("diagonalisation", diagonalisation, gap=1e-10, max_iterations=20_000, patience=1000, needs=InteractingModel)
+DIAGONALISATION = Method(
+    "diagonalisation",
+    diagonalisation,
+    gap=1e-10,
+    max_iterations=20_000,
+    patience=1000,
+    needs=InteractingModel,
+)

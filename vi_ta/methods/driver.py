@@ -64,7 +64,11 @@ def drive(
             if best is None or now.gap < best.gap or not math.isfinite(best.gap):
                 best, report, improved = now, None, iteration
             history.append((iteration, clock.seconds, now.gap, now.objective))
-            flow = None if now.link_flow is None else now.link_flow[: model.problem.network.size].copy()
+            flow = (
+                None
+                if now.link_flow is None
+                else now.link_flow[: model.problem.network.size].copy()
+            )
             answers = [callback(Progress(*history[-1], flow)) for callback in callbacks]
             if now.gap <= task.gap and iteration >= method.min_iterations:
                 latest = model.report(now.flows)
@@ -82,7 +86,9 @@ def drive(
                 reason = next(end for end, reached in ends.items() if reached)
                 break
         else:
-            reason = "interrupted" if clock.interrupted else "time limit" if clock.expired else reason
+            reason = (
+                "interrupted" if clock.interrupted else "time limit" if clock.expired else reason
+            )
     except KeyboardInterrupt:
         if best is None:
             raise

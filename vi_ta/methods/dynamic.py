@@ -22,4 +22,8 @@ def best_for(model: Model) -> Method:
     if not model.routes.actual or (model.routes.read_at == "start" and model.demand.size <= 1000):
         return MARCHING
     plain = model.link_cost is None and model.traffic_model is None
-    return QUEUE if plain and (model.link_time == "cumulative" or model.demand.size > 1000) else EPM_AUTO
+    return (
+        QUEUE
+        if plain and (model.link_time == "cumulative" or model.demand.size > 1000)
+        else EPM_AUTO
+    )

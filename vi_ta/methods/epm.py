@@ -55,7 +55,9 @@ def extra_projection(
         if now.flows.paths is not paths:
             paths = now.flows.paths
             small = "cvxpy" if now.costs.size <= _LARGEST_PROGRAM else "simplex"
-            project = PROJECTIONS[small if projection == "auto" else projection](paths, now.costs.shape)
+            project = PROJECTIONS[small if projection == "auto" else projection](
+                paths, now.costs.shape
+            )
             demand, scale = model.demand[paths.pair], unit[paths.pair]
         h = np.divide(now.flows.h, demand, out=np.zeros_like(demand), where=demand > 0)
         f_h = _relative(paths, now.costs, scale)

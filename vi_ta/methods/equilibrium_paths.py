@@ -16,7 +16,9 @@ from .method import Task
 TIE = 1e-9  # the share of its pair's least cost by which a cheapest path may exceed it
 
 
-def equilibrium_paths(problem: Problem, cost: LinkCost | None = None, start: PathFlows | None = None) -> PathFlows:
+def equilibrium_paths(
+    problem: Problem, cost: LinkCost | None = None, start: PathFlows | None = None
+) -> PathFlows:
     """Flows at a gap near rounding error, on all the paths that are cheapest under them."""
     model = StaticModel(problem, cost)
     task = Task(model, start or model.start(), start is not None, 1e-14, Clock())

@@ -45,7 +45,9 @@ def _settled(task: Task, now: Iterate, k: int) -> Iterate:
             overshot = (excess[gained] > 0) & (moved > 0)
             secant = moved / np.maximum(before + excess[gained], 1e-300)
             softness = np.where(overshot, np.minimum(secant, softness / 1.5), 1.3 * softness)
-        shift = np.minimum(h, np.multiply(softness[paths.pair], excess, out=np.zeros_like(h), where=excess > 0))
+        shift = np.minimum(
+            h, np.multiply(softness[paths.pair], excess, out=np.zeros_like(h), where=excess > 0)
+        )
         whole = now.flows.h.copy()
         whole[:, k] -= shift
         whole[best, k] += paths.sum_by_pair(shift)

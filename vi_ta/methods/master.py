@@ -22,7 +22,11 @@ def generate_columns(
         now = model.price(flows, prune=True)
         yield now
         choices = Choices(model, now.flows)
-        flows = choices.path_flows(improve(choices, now)) if len(choices) else replace(now.flows, prices=None)
+        flows = (
+            choices.path_flows(improve(choices, now))
+            if len(choices)
+            else replace(now.flows, prices=None)
+        )
 
 
 def damped(cost: LinkCost, choices: Choices, link_flow: Floats, change: Floats) -> Floats:

@@ -43,12 +43,16 @@ def newton(task: Task) -> Iterator[Iterate]:
         response = theta * covariance(paths, incidence, share * cars[paths.pair])
         root = np.sqrt(finite_slope(cost, f))
         scaled = sparse.csr_array(sparse.diags_array(root) @ response @ sparse.diags_array(root))
-        change = response @ (root * solve_shifted(scaled, np.ones(len(f)), root * residual)) - residual
+        change = (
+            response @ (root * solve_shifted(scaled, np.ones(len(f)), root * residual)) - residual
+        )
         for step in 0.5 ** np.arange(30):
             trial = np.maximum(f + step * change, 0.0)
             share, residual, lower = at(trial, theta)
             level = lower <= objective + 1e-13 * abs(objective)
-            if lower < objective - 1e-13 * abs(objective) or (level and np.abs(residual).sum() < size):
+            if lower < objective - 1e-13 * abs(objective) or (
+                level and np.abs(residual).sum() < size
+            ):
                 break
         f = trial
         yield model.price(PathFlows(paths, share * model.demand[paths.pair]))

@@ -16,7 +16,14 @@ from ..problem.paths import PathSet
 
 Projection = Callable[[Floats], Floats]
 
-_OSQP = {"eps_abs": 1e-11, "eps_rel": 0, "polishing": False, "rho": 1.0, "adaptive_rho": False, "check_dualgap": False}
+_OSQP = {
+    "eps_abs": 1e-11,
+    "eps_rel": 0,
+    "polishing": False,
+    "rho": 1.0,
+    "adaptive_rho": False,
+    "check_dualgap": False,
+}
 _USED = 1e-10
 
 
@@ -49,7 +56,9 @@ def by_cvxpy(paths: PathSet, shape: tuple[int, ...]) -> Projection:
     s = cp.Variable(len(paths) * columns, name="share")
     target = cp.Parameter(s.size, name="point")
     # |s - point|^2 / 2, less its constant
-    program = cp.Problem(cp.Minimize(cp.sum_squares(s) / 2 - target @ s), [s >= 0, pair_sum @ s == 1])
+    program = cp.Problem(
+        cp.Minimize(cp.sum_squares(s) / 2 - target @ s), [s >= 0, pair_sum @ s == 1]
+    )
 
     def project(point: Floats) -> Floats:
         # Neither a shift within a pair nor the depth of a hopeless entry moves the projection.

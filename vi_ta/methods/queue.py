@@ -34,7 +34,9 @@ def queue_steps(task: Task) -> Iterator[Iterate]:
     model = task.model
     assert isinstance(model, DynamicModel)
     if not model.routes.actual or model.link_cost is not None or model.traffic_model is not None:
-        raise InputError("The method 'queue' needs actual travel time under the CTM or MN model; try 'auto'.")
+        raise InputError(
+            "The method 'queue' needs actual travel time under the CTM or MN model; try 'auto'."
+        )
     best = now = yield from msa_start(task, _MSA_STEPS)
     traffic = model.traffic(now.flows)
     stiffness, temper, improved = np.full(model.demand.shape, _FIRST), 0, 0
@@ -47,7 +49,9 @@ def queue_steps(task: Task) -> Iterator[Iterate]:
             costs = model.costs(paths, traffic) if step else costs
             change = _shifted(model, flows, costs, traffic, stiffness) - flows.h
             along = paths.sum_by_pair(change * before)
-            rate = max(relaxation, 0.3 * 0.9**iteration)  # quick at first, to find each pair's scale
+            rate = max(
+                relaxation, 0.3 * 0.9**iteration
+            )  # quick at first, to find each pair's scale
             factor = np.where(along < 0, growth, 1 - rate * np.where(along > 0, 1.0, 0.25))
             stiffness = np.clip(stiffness * factor, softest, _STIFFEST)
             h = flows.h + change
@@ -64,14 +68,18 @@ def queue_steps(task: Task) -> Iterator[Iterate]:
             temper, improved = temper + 1, iteration
 
 
-def _shifted(model: DynamicModel, flows: PathFlows, costs: Floats, traffic: Traffic, stiffness: Floats) -> Floats:
+def _shifted(
+    model: DynamicModel, flows: PathFlows, costs: Floats, traffic: Traffic, stiffness: Floats
+) -> Floats:
     cells, paths, hours = model.cells, flows.paths, model.departures.hours
     least = paths.least_by_pair(costs)
     excess = costs - least[paths.pair]
     # An idle path that is much dearer than its pair's cheapest stays idle for this step.
     reach = np.minimum(5 * excess[flows.h > 0].max(), 0.1 * least[paths.pair])
     considered = (flows.h > 0) | (excess <= reach)
-    choices = np.flatnonzero(((paths.sum_by_pair(considered.astype(np.int64)) > 1) & (model.demand > 0)).T)
+    choices = np.flatnonzero(
+        ((paths.sum_by_pair(considered.astype(np.int64)) > 1) & (model.demand > 0)).T
+    )
     mean_time = (model.demand * least).sum() / model.demand.sum() / cells.step
     trips, queues = flows.h * hours, _queues(model, traffic)
     late = cells.per_interval if model.routes.read_at == "start" else 0
@@ -87,11 +95,15 @@ def _shifted(model: DynamicModel, flows: PathFlows, costs: Floats, traffic: Traf
 def _queues(model: DynamicModel, traffic: Traffic) -> queue_shifts.Queues:
     time = np.ascontiguousarray(traffic.time.T)
     shape = traffic.inflow.shape[::-1]
-    queues = queue_shifts.Queues(time, np.empty(shape), np.empty(shape), np.empty_like(time), np.empty_like(time))
+    queues = queue_shifts.Queues(
+        time, np.empty(shape), np.empty(shape), np.empty_like(time), np.empty_like(time)
+    )
     assert traffic.service is not None
     layout = model.cells.layout
     queue_shifts.fill(traffic.inflow, traffic.service, layout.lag, layout.capacity, queues)
     return queues
 
 
-QUEUE = Method("queue", queue_steps, gap=1e-6, max_iterations=20_000, patience=2000, needs=DynamicModel)
+QUEUE = Method(
+    "queue", queue_steps, gap=1e-6, max_iterations=20_000, patience=2000, needs=DynamicModel
+)

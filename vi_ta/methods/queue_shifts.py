@@ -31,7 +31,9 @@ def fill(inflow: Floats, service: Floats, lag: Floats, capacity: Floats, model: 
         model.base[i, 0] = model.queue[i, 0] = 0.0
         for s in range(last + 1):
             model.net[i, s] = inflow[s, i] - service[min(s + int(lag[i] + 0.5), last), i]
-            model.base[i, s + 1] = model.queue[i, s + 1] = max(model.base[i, s] + model.net[i, s], 0.0)
+            model.base[i, s + 1] = model.queue[i, s + 1] = max(
+                model.base[i, s] + model.net[i, s], 0.0
+            )
             leaves = min(max(int(s + model.time[i, s] - 0.5), 0), last)
             model.slope[i, s] = 1 / max(service[leaves, i], 0.05 * capacity[i])
 
@@ -62,7 +64,9 @@ def _walk(
                 end = s + part
                 for j in range(max(s - width, 0), last):
                     if j <= s:
-                        model.net[i, j] += amount / width * max(min(j + 1.0, end) - max(j, end - width), 0.0)
+                        model.net[i, j] += (
+                            amount / width * max(min(j + 1.0, end) - max(j, end - width), 0.0)
+                        )
                     new = max(model.queue[i, j] + model.net[i, j], 0.0)
                     if j > s and new == model.queue[i, j + 1]:
                         break
@@ -93,7 +97,9 @@ def sweep(
         for p in range(pair_start[w], pair_start[w + 1]):
             now[p] = cost[p, k]
             if cost[p, k] < np.inf:
-                now[p] += _walk(model, links, start[p], start[p + 1], gate, leave[k], width, 0.0, mark, -1)[0]
+                now[p] += _walk(
+                    model, links, start[p], start[p + 1], gate, leave[k], width, 0.0, mark, -1
+                )[0]
             if now[p] < now[best]:
                 best = p
         for p in range(pair_start[w], pair_start[w + 1]):
@@ -106,13 +112,45 @@ def sweep(
             for n in range(start[p], start[p + 1]):
                 if mark[links[n]] == stamp - 1:
                     mark[links[n]] = stamp
-            dear, fall = _walk(model, links, start[p], start[p + 1], gate, leave[k], width, 0.0, mark, stamp)
-            cheap, rise = _walk(model, links, start[best], start[best + 1], gate, leave[k], width, 0.0, mark, stamp)
+            dear, fall = _walk(
+                model, links, start[p], start[p + 1], gate, leave[k], width, 0.0, mark, stamp
+            )
+            cheap, rise = _walk(
+                model, links, start[best], start[best + 1], gate, leave[k], width, 0.0, mark, stamp
+            )
             difference = now[p] - now[best]
             amount = step = min(trips[p, k], difference / (fall + rise + 2 * stiffness[w, k]))
             for attempt in range(4):
-                lost = dear - _walk(model, links, start[p], start[p + 1], gate, leave[k], width, -step, mark, stamp)[0]
-                gained = _walk(model, links, start[best], start[best + 1], gate, leave[k], width, step, mark, stamp)[0] - cheap
+                lost = (
+                    dear
+                    - _walk(
+                        model,
+                        links,
+                        start[p],
+                        start[p + 1],
+                        gate,
+                        leave[k],
+                        width,
+                        -step,
+                        mark,
+                        stamp,
+                    )[0]
+                )
+                gained = (
+                    _walk(
+                        model,
+                        links,
+                        start[best],
+                        start[best + 1],
+                        gate,
+                        leave[k],
+                        width,
+                        step,
+                        mark,
+                        stamp,
+                    )[0]
+                    - cheap
+                )
                 closed = lost + gained + 2 * stiffness[w, k] * amount
                 if closed <= 1.2 * difference or attempt == 3:
                     break

@@ -52,7 +52,9 @@ def _evaluate(table: Floats, link: Floats, a: int) -> None:
 
 
 @inlined
-def _move(table: Floats, link: Floats, moved: Ints, leaving: int, count: int, amount: float) -> float:
+def _move(
+    table: Floats, link: Floats, moved: Ints, leaving: int, count: int, amount: float
+) -> float:
     """Move flow from the first `leaving` links to the rest. Returns their difference in cost."""
     difference, size = 0.0, abs(amount)
     for i in range(count):

@@ -16,4 +16,6 @@ _SMALL = 50_000  # OD pairs times links
 def quickest(model: Model) -> Method:
     """The algebraic route where it is quick, and the compiled one beyond."""
     plain = isinstance(model, StaticModel) and model.cost is model.own_cost
-    return COLUMNS if plain and len(model.problem.pairs) * model.problem.network.size <= _SMALL else GP
+    return (
+        COLUMNS if plain and len(model.problem.pairs) * model.problem.network.size <= _SMALL else GP
+    )

@@ -14,10 +14,16 @@ from . import convergence, cumulative, density, network, paths
 def fitting(problem: Problem, result: Result) -> dict[str, Callable[[], Figure]]:
     if "links" not in result.tables:
         return {}
-    plots: dict[str, Callable[[], Figure]] = {"network": lambda: network(result), "convergence": lambda: convergence(result)}
+    plots: dict[str, Callable[[], Figure]] = {
+        "network": lambda: network(result),
+        "convergence": lambda: convergence(result),
+    }
     if problem.dynamic:
         plots["paths"] = lambda: paths(result)
     if "outflow" in result.tables["links"]:
         plots["network"] = lambda: network(result, "vehicles")
-        plots |= {"cumulative": lambda: cumulative(result), "density": lambda: density(problem, result)}
+        plots |= {
+            "cumulative": lambda: cumulative(result),
+            "density": lambda: density(problem, result),
+        }
     return plots

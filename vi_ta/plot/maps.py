@@ -23,7 +23,14 @@ _RISING = LinearSegmentedColormap.from_list("rising", ["#c3ccd6", "#2a78b5", "#0
 _SIGNED = LinearSegmentedColormap.from_list("signed", ["#17559c", "#cfd3d8", "#c0392b"])
 
 
-def network(result: Any, column: str = "flow", *, minus: Any = None, time: float | None = None, ax: Axes | None = None) -> Figure:
+def network(
+    result: Any,
+    column: str = "flow",
+    *,
+    minus: Any = None,
+    time: float | None = None,
+    ax: Axes | None = None,
+) -> Figure:
     """A column of `links` on the network. Each link is drawn to the right of its direction.
 
     Args:
@@ -42,7 +49,9 @@ def network(result: Any, column: str = "flow", *, minus: Any = None, time: float
         label = f"difference in {label}"
     if "time" in result.tables["links"]:
         label = f"largest {label}" if time is None else f"{label} at {time:g} s"
-    figure = draw_links(links, result.tables["nodes"], values, label, signed=minus is not None, ax=ax)
+    figure = draw_links(
+        links, result.tables["nodes"], values, label, signed=minus is not None, ax=ax
+    )
     (ax or figure.axes[0]).set_title(literal(getattr(result, "problem_name", "")), loc="left")
     return figure
 
@@ -60,10 +69,23 @@ def _by_link(result: Any, column: str, time: float | None) -> pd.DataFrame:
     return links.loc[links[column].groupby(ids.first_places(links["link_id"].to_numpy())).idxmax()]
 
 
-def draw_links(links: pd.DataFrame, nodes: pd.DataFrame, values: Floats, label: str, *, signed: bool, ax: Axes | None = None) -> Figure:
+def draw_links(
+    links: pd.DataFrame,
+    nodes: pd.DataFrame,
+    values: Floats,
+    label: str,
+    *,
+    signed: bool,
+    ax: Axes | None = None,
+) -> Figure:
     node_ids = nodes["node_id"].to_numpy()
-    tail, head = (ids.find(node_ids, links[end].to_numpy()) for end in ("from_node_id", "to_node_id"))
-    xy, joined = _positions(nodes[["x_coord", "y_coord"]].to_numpy(float), tail, head), np.union1d(tail, head)
+    tail, head = (
+        ids.find(node_ids, links[end].to_numpy()) for end in ("from_node_id", "to_node_id")
+    )
+    xy, joined = (
+        _positions(nodes[["x_coord", "y_coord"]].to_numpy(float), tail, head),
+        np.union1d(tail, head),
+    )
     width, height = np.ptp(xy[joined], axis=0)
     figure, ax = canvas(ax, (7.5, float(np.clip(6.2 * height / (width or 1) + 0.8, 2.8, 7.5))))
     curves = _curves(xy, tail, head)
@@ -80,9 +102,24 @@ def draw_links(links: pd.DataFrame, nodes: pd.DataFrame, values: Floats, label: 
     if len(joined) <= _LABELLED:
         for node in joined:
             circle = {"boxstyle": "circle,pad=0.25", "facecolor": "white", "edgecolor": "#5b6573"}
-            ax.text(xy[node, 0], xy[node, 1], literal(node_ids[node], 12), ha="center", va="center", size=8, bbox=circle)
+            ax.text(
+                xy[node, 0],
+                xy[node, 1],
+                literal(node_ids[node], 12),
+                ha="center",
+                va="center",
+                size=8,
+                bbox=circle,
+            )
         for curve, color in zip(curves[order], lines.to_rgba(values[order]), strict=True):
-            arrow = {"arrowstyle": "-|>", "color": color, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 15, "linewidth": 0}
+            arrow = {
+                "arrowstyle": "-|>",
+                "color": color,
+                "shrinkA": 0,
+                "shrinkB": 0,
+                "mutation_scale": 15,
+                "linewidth": 0,
+            }
             ax.annotate("", tuple(curve[7]), tuple(curve[6]), arrowprops=arrow, zorder=2)
     ax.set_aspect("equal", "datalim")
     ax.margins(0.05)
@@ -102,14 +139,19 @@ def _curves(xy: Floats, tail: Ints, head: Ints) -> Floats:
     bow = (0.07 * two_way + 0.2 * rank) * np.minimum(length, 1.5 * np.median(length))
     right = along[:, ::-1] * [1, -1] * (bow / length)[:, None]
     part = np.linspace(0, 1, 11)[None, :, None]
-    return np.asarray(xy[tail, None] + part * along[:, None] + 4 * part * (1 - part) * right[:, None])
+    return np.asarray(
+        xy[tail, None] + part * along[:, None] + 4 * part * (1 - part) * right[:, None]
+    )
 
 
 def _positions(xy: Floats, tail: Ints, head: Ints) -> Floats:
     """The coordinates. A node without any is put among its neighbours; if none has any, all are
     laid out by scaling their distances in links to a few pivots."""
     count, placed = len(xy), np.isfinite(xy).all(axis=1)
-    graph = sparse.csr_array((np.ones(2 * len(tail)), (np.append(tail, head), np.append(head, tail))), shape=(count, count))
+    graph = sparse.csr_array(
+        (np.ones(2 * len(tail)), (np.append(tail, head), np.append(head, tail))),
+        shape=(count, count),
+    )
     if placed.any() and np.ptp(xy[placed], axis=0).any():
         xy = np.where(placed[:, None], xy, xy[placed].mean(axis=0))
         for _ in range(0 if placed.all() else 50):
@@ -126,4 +168,9 @@ def _positions(xy: Floats, tail: Ints, head: Ints) -> Floats:
     # Nodes with the same neighbours would fall on one spot.
     twin = pd.DataFrame(xy.round(6)).groupby([0, 1]).cumcount().to_numpy()
     apart = 0.4 * np.median(np.hypot(*(xy[head] - xy[tail]).T))
-    return np.asarray(xy + apart * np.sqrt(twin)[:, None] * np.column_stack([np.sin(2.4 * twin - 2.4), np.cos(2.4 * twin - 2.4)]))
+    return np.asarray(
+        xy
+        + apart
+        * np.sqrt(twin)[:, None]
+        * np.column_stack([np.sin(2.4 * twin - 2.4), np.cos(2.4 * twin - 2.4)])
+    )

@@ -28,9 +28,20 @@ def draw_gaps(histories: Mapping[str, pd.DataFrame], ax: Axes | None = None) -> 
     figure, ax = canvas(ax)
     for name, history in histories.items():
         gap = history["relative_gap"].abs().clip(lower=1e-16).replace(np.inf, np.nan)
-        ax.plot(history["seconds"], gap, marker="o" if len(history) < 40 else "", markersize=3, label=literal(name))
+        ax.plot(
+            history["seconds"],
+            gap,
+            marker="o" if len(history) < 40 else "",
+            markersize=3,
+            label=literal(name),
+        )
     ends = [history["seconds"].max() for history in histories.values()]
-    ax.set(xlabel="seconds", ylabel="relative gap", yscale="log", xscale="log" if max(ends) > 8 * min(ends) else "linear")
+    ax.set(
+        xlabel="seconds",
+        ylabel="relative gap",
+        yscale="log",
+        xscale="log" if max(ends) > 8 * min(ends) else "linear",
+    )
     ax.grid(alpha=0.25)
     ax.legend(frameon=False)
     return figure
@@ -52,7 +63,11 @@ def paths(result: Result, pair: tuple[Any, Any] | None = None) -> Figure:
     """
     table, ends = timed(result, "paths"), ["o_zone_id", "d_zone_id"]
     if pair is None:
-        by_pair = table.groupby([*ends, "link_sequence"], sort=False)["flow"].sum().groupby(ends, sort=False)
+        by_pair = (
+            table.groupby([*ends, "link_sequence"], sort=False)["flow"]
+            .sum()
+            .groupby(ends, sort=False)
+        )
         pair = (by_pair.sum() - 0.999 * by_pair.max()).idxmax()  # type: ignore[assignment]
     assert pair is not None
     for end, zone in zip(ends, pair, strict=True):
@@ -66,11 +81,25 @@ def paths(result: Result, pair: tuple[Any, Any] | None = None) -> Figure:
         rows = table[table["link_sequence"] == sequence]
         edges = np.append(rows["start_time"], rows["end_time"].iloc[-1])
         for ax, column in ((flows, "flow"), (costs, "cost")):
-            ax.stairs(rows[column], edges, baseline=None, label=literal(sequence), linewidth=1.6, linestyle="-" if number % 2 == 0 else "--")
+            ax.stairs(
+                rows[column],
+                edges,
+                baseline=None,
+                label=literal(sequence),
+                linewidth=1.6,
+                linestyle="-" if number % 2 == 0 else "--",
+            )
     flows.set(ylabel="flow (veh/h)")
     flows.set_title(f"Zone {literal(pair[0])} to zone {literal(pair[1])}", loc="left")
     costs.set(ylabel="cost", xlabel="departure time (s)")
-    figure.legend(*flows.get_legend_handles_labels(), title="links", frameon=False, fontsize=8, loc="outside lower center", ncols=2)
+    figure.legend(
+        *flows.get_legend_handles_labels(),
+        title="links",
+        frameon=False,
+        fontsize=8,
+        loc="outside lower center",
+        ncols=2,
+    )
     return figure
 
 
@@ -89,7 +118,9 @@ def cumulative(result: Result, link_id: Any = None, *, ax: Axes | None = None) -
     figure, ax = canvas(ax)
     step = float(rows["time"].diff().max())
     time = np.append(rows["time"], rows["time"].iloc[-1] + step)
-    entered, left = (np.append(0, rows[column].cumsum() * step / 3600) for column in ("flow", "outflow"))
+    entered, left = (
+        np.append(0, rows[column].cumsum() * step / 3600) for column in ("flow", "outflow")
+    )
     ax.plot(time, entered, label="entered")
     ax.plot(time, left, label="left", linestyle="--")
     ax.fill_between(time, left, entered, alpha=0.12)

@@ -17,7 +17,9 @@ from .canvas import canvas, literal
 from .series import timed
 
 
-def density(problem: Problem, result: Result, path: Any = None, *, ax: Axes | None = None, **options: Any) -> Figure:
+def density(
+    problem: Problem, result: Result, path: Any = None, *, ax: Axes | None = None, **options: Any
+) -> Figure:
     """The density of each cell along a path, against time.
 
     Args:
@@ -41,15 +43,25 @@ def density(problem: Problem, result: Result, path: Any = None, *, ax: Axes | No
         length, unit = model.cells.free_time[links], "free-flow s"
     cells = np.concatenate([np.arange(start[a], start[a + 1]) for a in links])
     size = np.repeat(length / np.diff(start)[links], np.diff(start)[links])
-    vehicles = load_cells(model.cells, path_flows(model, result), model.node_model, watch=cells).record.cells
+    vehicles = load_cells(
+        model.cells, path_flows(model, result), model.node_model, watch=cells
+    ).record.cells
 
     figure, ax = canvas(ax)
-    mesh = ax.pcolormesh(model.cells.times(len(vehicles) + 1), np.append(0, size.cumsum()), (vehicles / size).T, cmap="YlOrRd", vmin=0)
+    mesh = ax.pcolormesh(
+        model.cells.times(len(vehicles) + 1),
+        np.append(0, size.cumsum()),
+        (vehicles / size).T,
+        cmap="YlOrRd",
+        vmin=0,
+    )
     for end in length.cumsum()[:-1]:
         ax.axhline(end, color="#5b6573", linewidth=0.5)
     if len(links) <= 20:
         beside = ax.secondary_yaxis("right")
-        beside.set_yticks(length.cumsum() - length / 2, [f"link {literal(name, 12)}" for name in names], size=8)
+        beside.set_yticks(
+            length.cumsum() - length / 2, [f"link {literal(name, 12)}" for name in names], size=8
+        )
     ax.set(xlabel="time (s)", ylabel=f"along the path ({unit})")
     figure.colorbar(mesh, ax=ax, label=f"vehicles / {unit}")
     return figure

@@ -57,7 +57,9 @@ class Pairs:
         }
 
     def name(self, network: Network, classes: Classes, pair: int) -> str:
-        route = f"{network.zone_ids[self.origin[pair]]} -> {network.zone_ids[self.destination[pair]]}"
+        route = (
+            f"{network.zone_ids[self.origin[pair]]} -> {network.zone_ids[self.destination[pair]]}"
+        )
         return route + (f" ({classes.ids[self.user_class[pair]]})" if classes.named else "")
 
 
@@ -98,7 +100,9 @@ def read_pairs(
     cut = np.flatnonzero(~_reachable(pairs, network, classes))
     if len(cut):
         names = some((pairs.name(network, classes, pair) for pair in cut), len(cut))
-        what = f"{len(cut)} OD pairs with {pairs.volume[cut].sum():.10g} trips have no route: {names}"
+        what = (
+            f"{len(cut)} OD pairs with {pairs.volume[cut].sum():.10g} trips have no route: {names}"
+        )
         rows = np.isin(pairs.of_row, cut)
         if not drop_unreachable:
             raise InputError(

@@ -51,7 +51,9 @@ def read_cost(links: Table, default: str, notes: list[str]) -> LinkCost:
     if not curved.any():
         return Power(*columns)
     cones, rest = np.flatnonzero(curved), np.flatnonzero(~curved)
-    parts: list[tuple[Ints, LinkCost]] = [(cones, Conical(t0[cones], capacity[cones], alpha[cones]))]
+    parts: list[tuple[Ints, LinkCost]] = [
+        (cones, Conical(t0[cones], capacity[cones], alpha[cones]))
+    ]
     if len(rest):
         parts.append((rest, Power(*(column[rest] for column in columns))))
     return Mixed(parts)
@@ -60,5 +62,7 @@ def read_cost(links: Table, default: str, notes: list[str]) -> LinkCost:
 def _with_default(links: Table, column: str, rows: Bools, notes: list[str]) -> Floats:
     default, count = _BPR_DEFAULTS[column], int((links.blank(column) & rows).sum())
     if count:
-        notes.append(f"{links.source}: BPR's {column} is not given on {count} links; used {default:g}.")
+        notes.append(
+            f"{links.source}: BPR's {column} is not given on {count} links; used {default:g}."
+        )
     return links.numbers(column, default, rows=rows)

@@ -72,7 +72,11 @@ class Network:
         """`low`, `high` and `order`: the links from tail[i] to head[i] are order[low[i]:high[i]]."""
         known, wanted = self.tail * len(self.node_ids) + self.head, tail * len(self.node_ids) + head
         order = np.argsort(known, kind="stable")
-        return np.searchsorted(known[order], wanted), np.searchsorted(known[order], wanted, "right"), order
+        return (
+            np.searchsorted(known[order], wanted),
+            np.searchsorted(known[order], wanted, "right"),
+            order,
+        )
 
     def link_name(self, link: int) -> str:
         tail, head = self.node_ids[self.tail[link]], self.node_ids[self.head[link]]

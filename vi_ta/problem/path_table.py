@@ -51,7 +51,9 @@ class PathRows:
                 causes[int(row[i])] = f"it uses link {names[links[i]]} twice"
         inner, node = row[:-1] == row[1:], network.head[links[:-1]]
         for i in first_of_rows(inner & ~network.through[node]):
-            causes[int(row[i])] = f"it passes through node {node_ids[node[i]]}, which is not allowed"
+            causes[int(row[i])] = (
+                f"it passes through node {node_ids[node[i]]}, which is not allowed"
+            )
         for i in first_of_rows(inner & (node != network.tail[links[1:]])):
             causes[int(row[i])] = (
                 f"link {network.link_name(links[i + 1])} does not start where link "

@@ -37,7 +37,9 @@ class PathSet:
         return PathSet(pair_start, new_start, links[places].astype(np.int32)), order
 
     @staticmethod
-    def of(routes: Sequence[Sequence[int]], pair: Sequence[int], pairs: int) -> tuple[PathSet, Ints]:
+    def of(
+        routes: Sequence[Sequence[int]], pair: Sequence[int], pairs: int
+    ) -> tuple[PathSet, Ints]:
         """`sorted`, from lists of links."""
         start = starts(np.array([len(route) for route in routes], np.int64))
         links = np.fromiter(chain.from_iterable(routes), np.int32, int(start[-1]))
@@ -77,7 +79,9 @@ class PathSet:
         first = first_alike(pair, start, links)
         kept = np.flatnonzero(first == np.arange(len(pair)))
         kept_start, places = gather(start, kept)
-        joined, order = PathSet.sorted(pair[kept], kept_start, links[places], len(self.pair_start) - 1)
+        joined, order = PathSet.sorted(
+            pair[kept], kept_start, links[places], len(self.pair_start) - 1
+        )
         place = np.empty(len(pair), np.int64)
         place[kept[order]] = np.arange(len(kept))
         return joined, place[first[: len(self)]], place[first[len(self) :]]
@@ -172,5 +176,7 @@ def first_alike(pair: Ints, start: Ints, links: Ints) -> Ints:
     """For each path, the first one with the same pair and links."""
     seen: dict[tuple[int, bytes], int] = {}
     text, cuts = links.astype(np.int32).tobytes(), (4 * start).tolist()
-    first = [seen.setdefault((w, text[cuts[p] : cuts[p + 1]]), p) for p, w in enumerate(pair.tolist())]
+    first = [
+        seen.setdefault((w, text[cuts[p] : cuts[p + 1]]), p) for p, w in enumerate(pair.tolist())
+    ]
     return np.array(first, np.int64)

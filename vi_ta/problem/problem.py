@@ -90,8 +90,16 @@ class Problem:
             if not (isinstance(factor, Real) and 0 <= float(factor) < math.inf):
                 raise InputError(f"{label} must be a finite number, zero or more, not {factor!r}.")
         if not isinstance(cost, str | LinkCost):
-            raise InputError("`cost` must be a name or a LinkCost; wrap a function in costs.Custom.")
-        given = {"links": links, "demand": demand, "nodes": nodes, "paths": paths, "classes": classes}
+            raise InputError(
+                "`cost` must be a name or a LinkCost; wrap a function in costs.Custom."
+            )
+        given = {
+            "links": links,
+            "demand": demand,
+            "nodes": nodes,
+            "paths": paths,
+            "classes": classes,
+        }
         tables = {
             role: Table.of(data, role)
             for role, data in given.items()
@@ -117,7 +125,8 @@ class Problem:
             "toll_factor": float(toll_factor),
             "distance_factor": float(distance_factor),
             "time_unit": time_unit and units.canonical(time_unit, units.SECONDS, "time unit"),
-            "length_unit": length_unit and units.canonical(length_unit, units.METRES, "length unit"),
+            "length_unit": length_unit
+            and units.canonical(length_unit, units.METRES, "length unit"),
             "name": name,
         }
         arguments = {role: tables[role].cleaned() if role in tables else None for role in given}
@@ -154,7 +163,9 @@ class Problem:
 
     def arguments(self) -> dict[str, Any]:
         """The constructor's arguments that bear on a solution. Their tables are not copies."""
-        return {name: value for name, value in self._arguments.items() if name not in ("name", "notes")}
+        return {
+            name: value for name, value in self._arguments.items() if name not in ("name", "notes")
+        }
 
     def _frame(self, role: str) -> pd.DataFrame | None:
         frame: pd.DataFrame | None = self._arguments[role]
@@ -210,7 +221,9 @@ class Problem:
             table.require(given)
             name = given
         elif isinstance(given, Mapping | pd.Series):
-            keyed = Table.of({"link_id": list(given.keys()), name: list(dict(given).values())}, name)
+            keyed = Table.of(
+                {"link_id": list(given.keys()), name: list(dict(given).values())}, name
+            )
             places = keyed.lookup("link_id", self.network.link_ids, "a link")
             keyed.check()
             table.frame[name] = keyed.frame[name].set_axis(places)

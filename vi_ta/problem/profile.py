@@ -12,7 +12,12 @@ from .timing import seconds_a_unit
 
 
 def make_dynamic(
-    problem: Problem, duration: float, *, scale: float = 1.0, time_unit: str | None = None, min_time: float = 0.0
+    problem: Problem,
+    duration: float,
+    *,
+    scale: float = 1.0,
+    time_unit: str | None = None,
+    min_time: float = 0.0,
 ) -> Problem:
     """Read the trip table as veh/h that last from time 0 for `duration` seconds.
 
@@ -33,8 +38,13 @@ def make_dynamic(
     unit = units.canonical(time_unit or problem.time_unit or "min", units.SECONDS, "time unit")
     notes = [] if time_unit or problem.time_unit else ["Free-flow times are taken as minutes."]
     demand = problem.demand
-    demand = demand.assign(volume=demand["volume"] * scale * duration / 3600, start_time=0.0, end_time=float(duration))
-    return lengthened(problem.replace(demand=demand, time_unit=unit, notes=(*problem.input_notes, *notes)), min_time)
+    demand = demand.assign(
+        volume=demand["volume"] * scale * duration / 3600, start_time=0.0, end_time=float(duration)
+    )
+    return lengthened(
+        problem.replace(demand=demand, time_unit=unit, notes=(*problem.input_notes, *notes)),
+        min_time,
+    )
 
 
 def lengthened(problem: Problem, min_time: float) -> Problem:
@@ -50,4 +60,6 @@ def lengthened(problem: Problem, min_time: float) -> Problem:
     if "jam_density" in links:
         links.loc[short, "jam_density"] = np.nan
     note = f"{short.sum()} links quicker than {min_time:g} s are lengthened to that."
-    return problem.replace(links=links, notes=(*problem.input_notes, note)) if short.any() else problem
+    return (
+        problem.replace(links=links, notes=(*problem.input_notes, note)) if short.any() else problem
+    )

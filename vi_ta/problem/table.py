@@ -90,7 +90,9 @@ class Table:
             cause = cause(row)
         elif "{}" in cause:
             cause = cause.replace("{}", repr(str(self.frame[column].iloc[row])[:60]), 1)
-        more = f" ({len(rows)} cells in all; next, {self.row_name(rows[1])})" if rows[1:].size else ""
+        more = (
+            f" ({len(rows)} cells in all; next, {self.row_name(rows[1])})" if rows[1:].size else ""
+        )
         self.faults.append(f"{self.where(row, column)}: {cause}{more}.")
 
     def check(self) -> None:

@@ -60,7 +60,9 @@ class Departures:
     def spread(self, table: Table, flow: Floats) -> Floats:
         """Rows of flows in veh/h, from `start_time` to `end_time` or for one interval."""
         if "start_time" not in table:
-            raise InputError(f"{table.source}: flows of a dynamic problem need a start_time column.")
+            raise InputError(
+                f"{table.source}: flows of a dynamic problem need a start_time column."
+            )
         start = table.numbers("start_time")
         end = table.numbers("end_time", start + self.interval)
         table.flag(end <= start, "end_time", "{} is not after start_time")
@@ -100,12 +102,16 @@ def common_length(problem: Problem, multiple_of: float | None = None) -> float:
 
 
 def divides(part: float, whole: float) -> bool:
-    return round(whole / part) >= 1 and math.isclose(whole / part, round(whole / part), rel_tol=1e-9)
+    return round(whole / part) >= 1 and math.isclose(
+        whole / part, round(whole / part), rel_tol=1e-9
+    )
 
 
 def _windows(problem: Problem) -> tuple[Floats, Floats, Floats, np.ndarray]:
     rows = np.flatnonzero(problem.pairs.of_row >= 0)
-    start, end, volume = problem.demand[["start_time", "end_time", "volume"]].to_numpy(float)[rows].T
+    start, end, volume = (
+        problem.demand[["start_time", "end_time", "volume"]].to_numpy(float)[rows].T
+    )
     return start, end, volume, problem.pairs.of_row[rows]
 
 

@@ -30,7 +30,9 @@ def shortest_routes(problem: Problem, cost: Floats, tolerance: float) -> PathSet
     return _enumerate(problem, cost, tolerance, _MOST_STEPS, "Give the problem a path set.")
 
 
-def _enumerate(problem: Problem, cost: Floats, tolerance: float, steps: int, advice: str) -> PathSet:
+def _enumerate(
+    problem: Problem, cost: Floats, tolerance: float, steps: int, advice: str
+) -> PathSet:
     network, pairs = problem.network, problem.pairs
     graph, tail = network.graph, network.graph.tail.tolist()
     routes, pair = list[list[int]](), list[int]()
@@ -44,7 +46,11 @@ def _enumerate(problem: Problem, cost: Floats, tolerance: float, steps: int, adv
         cuts, entering, detours = start.tolist(), arcs[order].tolist(), detour.tolist()
         for w, sink in enumerate(sinks.tolist(), first):
             # Depth first from the sink. `route` and `visited` hold the walk to the entry popped.
-            stack, route, visited = [(-1, sink, 0, tolerance * label[sink])], list[int](), list[int]()
+            stack, route, visited = (
+                [(-1, sink, 0, tolerance * label[sink])],
+                list[int](),
+                list[int](),
+            )
             while stack:
                 arc, vertex, depth, allowance = stack.pop()
                 route[depth:], visited[depth:] = [arc], [vertex]

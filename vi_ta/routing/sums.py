@@ -36,7 +36,9 @@ def joined(paths: PathSet, keep: Bools, length: Ints, links: Ints) -> tuple[Path
 
     Also returns where each path came from: its old number, or -1 if it is new.
     """
-    pair_start = starts(keep.astype(np.int64))[paths.pair_start] + starts((length > 0).astype(np.int64))
+    pair_start = starts(keep.astype(np.int64))[paths.pair_start] + starts(
+        (length > 0).astype(np.int64)
+    )
     old = np.full(pair_start[-1], -1)
     new = np.zeros(len(old), bool)
     new[pair_start[1:][length > 0] - 1] = True
@@ -78,7 +80,14 @@ def _add_up(
 
 @in_place
 def _copy(
-    old: Ints, new: Ints, is_new: Bools, source: Ints, start: Ints, links: Ints, first: int, last: int
+    old: Ints,
+    new: Ints,
+    is_new: Bools,
+    source: Ints,
+    start: Ints,
+    links: Ints,
+    first: int,
+    last: int,
 ) -> None:
     for p in range(first, last):
         origin = new if is_new[p] else old

@@ -10,9 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..certify.certificate import Certificate
-from ..io import store
-from ..tables import Tables
+from .certify.certificate import Certificate
+from .io import store
+from .tables import Tables
 
 LEVELS = {
     "balance": "link flows balance at every node; whether they serve the right OD pairs is not proved",
@@ -72,7 +72,10 @@ class Check(Certificate):
         if self.passed:
             return f"Passed: {found}, target {self.target_gap:g}."
         coarse = abs(self.relative_gap) <= self.target_gap + self.rounding
-        return f"FAILED: {found}, target {self.target_gap:g}." + " The digits are too few to show that target." * coarse
+        return (
+            f"FAILED: {found}, target {self.target_gap:g}."
+            + " The digits are too few to show that target." * coarse
+        )
 
     def _title(self) -> str:
         return self.verdict
@@ -87,5 +90,8 @@ class Check(Certificate):
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write `summary.json` and one CSV file a table. `vi_ta.load` reads them back."""
-        own = {name: getattr(self, name) for name in ("passed", "formulation", "level", "target_gap", "rounding", "notes")}
+        own = {
+            name: getattr(self, name)
+            for name in ("passed", "formulation", "level", "target_gap", "rounding", "notes")
+        }
         store.save(Path(folder), {"kind": "check"} | own | self.figures(), self.tables, overwrite)

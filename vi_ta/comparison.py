@@ -14,17 +14,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import options as opts
-from .. import registry, solving
-from ..arrays import Bools, Floats
-from ..errors import InputError, InputWarning, NotConvergedWarning, SolverError
-from ..io.files import writing
-from ..methods import Method
-from ..problem import Problem, ids
-from ..registry import Formulation
-from ..result import Result
-from .checking import check
-from .sources import as_result
+from . import options as opts
+from . import registry, solving
+from .arrays import Bools, Floats
+from .crosscheck.checking import check
+from .crosscheck.sources import as_result
+from .errors import InputError, InputWarning, NotConvergedWarning, SolverError
+from .io.files import writing
+from .methods import Method
+from .problem import Problem, ids
+from .registry import Formulation
+from .result import Result
 from .verdict import Check
 
 
@@ -46,7 +46,7 @@ class Comparison:
 
     def to_html(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a report that needs no other file."""
-        from .page import page
+        from .report import page
 
         with writing(Path(path), overwrite) as scratch:
             scratch.write_text(page(self), encoding="utf-8")
@@ -83,22 +83,32 @@ def compare(
     """
     judge, named = solving.choose(problem, formulation), _named(candidates)
     takers = [judge, *(spec[0] for c in named.values() if (spec := _solver(problem, judge, c)))]
-    opts.refuse_others(options, "these formulations", *(solving.model_factory(f, problem, options) for f in takers))
+    opts.refuse_others(
+        options, "these formulations", *(solving.model_factory(f, problem, options) for f in takers)
+    )
 
     def own(chosen: Formulation) -> dict[str, Any]:
         return opts.taken_by(solving.model_factory(chosen, problem, options), options)
 
     if reference is None:
-        exact = {"gap": 1e-9, "time_limit": time_limit or 60.0} if problem.dynamic else {"gap": 1e-12}
+        exact = (
+            {"gap": 1e-9, "time_limit": time_limit or 60.0} if problem.dynamic else {"gap": 1e-12}
+        )
         reference = solving.solve(problem, judge, **exact, **own(judge))  # type: ignore[arg-type]
-    timing = {name: reference.settings[name] for name in ("step", "interval") if name in reference.settings}
+    timing = {
+        name: reference.settings[name]
+        for name in ("step", "interval")
+        if name in reference.settings
+    }
     options = timing | options
     links = _totals(reference.links)
     links["unique"] = _unique(problem, links["flow"].to_numpy())
 
     def judged(flows: Any) -> Check:
         flows = as_result(flows)
-        return check(problem, flows.paths if isinstance(flows, Result) else flows, judge, **own(judge))
+        return check(
+            problem, flows.paths if isinstance(flows, Result) else flows, judge, **own(judge)
+        )
 
     rows, history = [], list[tuple[str, float, float]]()
     for name, candidate in named.items():
@@ -107,7 +117,9 @@ def compare(
             warnings.simplefilter("ignore", InputWarning)  # and every note
             seconds: float | None = None
             if spec := _solver(problem, judge, candidate):
-                candidate = solving.solve(problem, spec[0], method=spec[1], gap=gap, time_limit=time_limit, **own(spec[0]))
+                candidate = solving.solve(
+                    problem, spec[0], method=spec[1], gap=gap, time_limit=time_limit, **own(spec[0])
+                )
             if callable(candidate):
                 found, seconds = _timed(problem, name, candidate, judged, history, time_limit)
             else:
@@ -115,18 +127,45 @@ def compare(
         if isinstance(candidate, Result):
             seconds = candidate.solve_seconds
             if candidate.formulation == judge.name:
-                history += [(name, *point) for point in candidate.history[["seconds", "relative_gap"]].to_numpy().tolist()]
-        flow = _totals(found.tables["links"])["flow"].to_numpy() if "links" in found.tables else np.nan
+                history += [
+                    (name, *point)
+                    for point in candidate.history[["seconds", "relative_gap"]].to_numpy().tolist()
+                ]
+        flow = (
+            _totals(found.tables["links"])["flow"].to_numpy() if "links" in found.tables else np.nan
+        )
         links[f"error_{name}"] = flow - links["flow"]
-        remarks = [*found.violations, *(note for note in found.notes if note not in reference.notes)]
+        remarks = [
+            *found.violations,
+            *(note for note in found.notes if note not in reference.notes),
+        ]
         rows.append(
             {"candidate": name, "feasible": found.feasible}
-            | {figure: getattr(found, figure) for figure in ("relative_gap", "objective", "total_cost")}
-            | _errors(links["flow"].to_numpy(), links[f"error_{name}"].to_numpy(), links["unique"].to_numpy())
-            | {"seconds": seconds, "remarks": " ".join(f"{text[0].upper()}{text[1:].rstrip('.')}." for text in remarks)}
+            | {
+                figure: getattr(found, figure)
+                for figure in ("relative_gap", "objective", "total_cost")
+            }
+            | _errors(
+                links["flow"].to_numpy(),
+                links[f"error_{name}"].to_numpy(),
+                links["unique"].to_numpy(),
+            )
+            | {
+                "seconds": seconds,
+                "remarks": " ".join(
+                    f"{text[0].upper()}{text[1:].rstrip('.')}." for text in remarks
+                ),
+            }
         )
-    table = pd.DataFrame(rows).astype(dict.fromkeys(("relative_gap", "objective", "total_cost", "seconds"), float))
-    return Comparison(reference, table, links, pd.DataFrame(history, columns=["candidate", "seconds", "relative_gap"]))
+    table = pd.DataFrame(rows).astype(
+        dict.fromkeys(("relative_gap", "objective", "total_cost", "seconds"), float)
+    )
+    return Comparison(
+        reference,
+        table,
+        links,
+        pd.DataFrame(history, columns=["candidate", "seconds", "relative_gap"]),
+    )
 
 
 def _named(candidates: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
@@ -134,18 +173,28 @@ def _named(candidates: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
         named = {str(name): candidate for name, candidate in candidates.items()}
     else:
         named = {}
-        several = isinstance(candidates, Iterable) and not isinstance(candidates, str | pd.DataFrame | pd.Series | np.ndarray)
+        several = isinstance(candidates, Iterable) and not isinstance(
+            candidates, str | pd.DataFrame | pd.Series | np.ndarray
+        )
         for number, candidate in enumerate(candidates if several else [candidates], 1):
-            name = getattr(candidate, "__name__", None) or getattr(candidate, "method", None) or getattr(candidate, "name", None)
+            name = (
+                getattr(candidate, "__name__", None)
+                or getattr(candidate, "method", None)
+                or getattr(candidate, "name", None)
+            )
             name = Path(candidate).name if isinstance(candidate, str | os.PathLike) else name
             name = name if isinstance(name, str) else "flows"
             named[name if name not in named else f"{name} ({number})"] = candidate
     if not named:
-        raise InputError("There is nothing to compare: name at least one method, formulation or file.")
+        raise InputError(
+            "There is nothing to compare: name at least one method, formulation or file."
+        )
     return named
 
 
-def _solver(problem: Problem, judge: Formulation, candidate: Any) -> tuple[Formulation, str | Method] | None:
+def _solver(
+    problem: Problem, judge: Formulation, candidate: Any
+) -> tuple[Formulation, str | Method] | None:
     """The formulation and method that a candidate names, if it is not flows."""
     if isinstance(candidate, Method):
         return judge, candidate
@@ -164,7 +213,12 @@ def _solver(problem: Problem, judge: Formulation, candidate: Any) -> tuple[Formu
 
 
 def _timed(
-    problem: Problem, name: str, function: Any, judged: Any, history: list[tuple[str, float, float]], limit: float | None
+    problem: Problem,
+    name: str,
+    function: Any,
+    judged: Any,
+    history: list[tuple[str, float, float]],
+    limit: float | None,
 ) -> tuple[Check, float]:
     """Run the user's solver. The clock stops while its flows are checked."""
     found, spent, began = None, 0.0, time.perf_counter()
@@ -203,7 +257,11 @@ def _errors(exact: Floats, error: Floats, unique: Bools) -> dict[str, float]:
     exact, error = exact[unique], error[unique]
     if len(error) == 0 or np.isnan(error).any():
         return dict.fromkeys(("max_error", "rms_error", "max_geh", "geh_below_5"), np.nan)
-    geh = np.sqrt(np.divide(2 * error**2, 2 * exact + error, out=np.zeros_like(error), where=2 * exact + error > 0))
+    geh = np.sqrt(
+        np.divide(
+            2 * error**2, 2 * exact + error, out=np.zeros_like(error), where=2 * exact + error > 0
+        )
+    )
     return {
         "max_error": float(np.abs(error).max()),
         "rms_error": float(np.sqrt(np.mean(error**2))),

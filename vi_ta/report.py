@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..plot.maps import draw_links
-from ..plot.series import draw_gaps
+from .plot.maps import draw_links
+from .plot.series import draw_gaps
 
 if TYPE_CHECKING:
     from .comparison import Comparison
@@ -38,7 +38,12 @@ _COLUMNS = {
 def page(comparison: Comparison) -> str:
     reference, table, links = comparison.reference, comparison.table, comparison.links
     title = escape(f"{reference.problem_name or 'Traffic assignment'}: comparison")
-    shown = pd.DataFrame({"Candidate": table["candidate"], "Feasible": table["feasible"].map({True: "yes", False: "NO"})})
+    shown = pd.DataFrame(
+        {
+            "Candidate": table["candidate"],
+            "Feasible": table["feasible"].map({True: "yes", False: "NO"}),
+        }
+    )
     for column, (heading, spec) in _COLUMNS.items():
         shown[heading] = ["–" if pd.isna(value) else format(value, spec) for value in table[column]]
     parts = [
@@ -49,21 +54,40 @@ def page(comparison: Comparison) -> str:
         f"{len(links):,} links where that flow is unique. Infeasible flows have no gap.</p>",
     ]
     if len(comparison.history):
-        curves = {str(name): rows for name, rows in comparison.history.groupby("candidate", sort=False)}
-        parts += ["<h2>Gap against time</h2>", _image(draw_gaps(curves), "Relative gap against seconds")]
+        curves = {
+            str(name): rows for name, rows in comparison.history.groupby("candidate", sort=False)
+        }
+        parts += [
+            "<h2>Gap against time</h2>",
+            _image(draw_gaps(curves), "Relative gap against seconds"),
+        ]
     parts.append("<h2>Where the errors are</h2>")
     nodes = reference.tables["nodes"]
-    for number, (name, feasible, remarks) in enumerate(table[["candidate", "feasible", "remarks"]].to_numpy()):
+    for number, (name, feasible, remarks) in enumerate(
+        table[["candidate", "feasible", "remarks"]].to_numpy()
+    ):
         error = links[f"error_{name}"].where(links["unique"])
         parts.append(f"<details{' open' * (number == 0)}><summary>{escape(name)}</summary>")
         if remarks:
             parts.append(f"<p{'' if feasible else ' class=failed'}>{escape(remarks)}</p>")
         if error.notna().any():
             if nodes["x_coord"].notna().any():
-                drawn = draw_links(links, nodes, error.fillna(0).to_numpy(), "flow less the reference's", signed=True)
+                drawn = draw_links(
+                    links,
+                    nodes,
+                    error.fillna(0).to_numpy(),
+                    "flow less the reference's",
+                    signed=True,
+                )
                 parts.append(_image(drawn, f"Map of the link errors of {name}"))
             worst = links.assign(error=error).loc[error.abs().nlargest(10).index]
-            columns = {"link_id": "Link", "from_node_id": "From", "to_node_id": "To", "flow": "Reference flow", "error": "Error"}
+            columns = {
+                "link_id": "Link",
+                "from_node_id": "From",
+                "to_node_id": "To",
+                "flow": "Reference flow",
+                "error": "Error",
+            }
             parts.append(_table(worst[list(columns)].rename(columns=columns)))
         parts.append("</details>")
     parts += [f"<p>Note: {escape(note)}</p>" for note in reference.notes]
@@ -71,12 +95,16 @@ def page(comparison: Comparison) -> str:
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">"
-        f"<title>{title}</title><style>{_STYLE}</style></head><body>\n" + "\n".join(parts) + "\n</body></html>\n"
+        f"<title>{title}</title><style>{_STYLE}</style></head><body>\n"
+        + "\n".join(parts)
+        + "\n</body></html>\n"
     )
 
 
 def _table(frame: pd.DataFrame) -> str:
-    html = frame.to_html(index=False, escape=True, border=0, float_format=lambda value: f"{value:.6g}")
+    html = frame.to_html(
+        index=False, escape=True, border=0, float_format=lambda value: f"{value:.6g}"
+    )
     return f'<div class="wide">{html}</div>'
 
 
