@@ -132,7 +132,7 @@ def _dynamics(control: Control, model: DynamicModel) -> dict[tuple[int, int], An
         np.diff(layout.cell_start).tolist(),
     )
     routes = [[int(layout.gate[paths[p][0]]), *paths[p].tolist()] for p in range(len(paths))]
-    users, turns, node = defaultdict(list), defaultdict(list), {}
+    users, turns, node = defaultdict(list), defaultdict(list), dict[int, int]()
     for p, route in enumerate(routes):
         node |= {route[0]: int(network.tail[route[1]])} | {
             a: int(network.head[a]) for a in route[1:]

@@ -87,7 +87,8 @@ def test_swapped_destinations(across, cause):
         ),
         (
             "b_flow.tntp",
-            "<NUMBER OF LINKS> 3\n<END OF METADATA>\n~ Tail Head : Volume : Cost ;\n1 2 : 10 : 0 ;\n2 3 : 7 : 8 ;\n2 3 : 3 : 8 ;\n",
+            "<NUMBER OF LINKS> 3\n<END OF METADATA>\n~ Tail Head : Volume : Cost ;\n"
+            "1 2 : 10 : 0 ;\n2 3 : 7 : 8 ;\n2 3 : 3 : 8 ;\n",
         ),
         ("aequilibrae.csv", "link_id,PCE_AB,PCE_BA,PCE_tot\n3,3,,3\n2,7,0,7\n1,10,0,10\n"),
         (

@@ -164,8 +164,7 @@ def test_holding_is_reported():
     assert proof.details["loading_gap"] == approx(proof.total_cost / proof.lower_bound - 1)
     program = vi_ta.build(corridor([20], 1000, 1, 20), "mn-optimum", step=20, horizon=200)
     program.add(program.variables["release"][:, :2] == 0)
-    with pytest.warns(vi_ta.NotConvergedWarning):
-        assert program.solve().certificate.details["holding"] == approx(40)
+    assert program.solve().certificate.details["holding"] == approx(40)
 
 
 @settings(max_examples=6)

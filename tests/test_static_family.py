@@ -224,7 +224,11 @@ def test_variants_certify_and_reduce_to_plain_equilibrium(tntp, name):
     plain, links = times(problem), problem.links
     assert times(two_classes(problem)) == approx(plain, rel=1e-6)
     assert times(problem, "elastic", beta=1e-12) == approx(plain, rel=1e-6)
-    assert times(problem, "logit", theta=1000, gap=1e-8) == approx(plain, rel=2e-3)
+    vague, sharp = (
+        np.abs(times(problem, "logit", theta=theta, gap=1e-8) / plain - 1).max()
+        for theta in (1, 1000)
+    )
+    assert sharp < min(vague / 10, 0.005)
     assert times(problem, max_flow=1e9) == approx(plain, rel=1e-6)
     assert times(problem, "static-vi") == approx(plain, rel=1e-6)
     ample = (

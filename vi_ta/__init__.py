@@ -71,7 +71,7 @@ _HOMES = {
     "Result": "result",
     "build": "program",
     "check": "crosscheck.checking",
-    "compare": "crosscheck.comparison",
+    "compare": "comparison",
     "diagnose": "analysis.diagnosis",
     "distances": "analysis.reloading",
     "formulations": "registry",

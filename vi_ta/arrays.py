@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Ints = NDArray[np.signedinteger[Any]]
+Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Ids = NDArray[Any]
+Index = int | np.integer[Any]
 
 
 def starts(lengths: Ints) -> Ints:

@@ -128,8 +128,10 @@ def compare(
             seconds = candidate.solve_seconds
             if candidate.formulation == judge.name:
                 history += [
-                    (name, *point)
-                    for point in candidate.history[["seconds", "relative_gap"]].to_numpy().tolist()
+                    (name, at, gap_then)
+                    for at, gap_then in candidate.history[["seconds", "relative_gap"]]
+                    .to_numpy()
+                    .tolist()
                 ]
         flow = (
             _totals(found.tables["links"])["flow"].to_numpy() if "links" in found.tables else np.nan

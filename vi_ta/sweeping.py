@@ -169,7 +169,8 @@ def _finished(folder: Path, mark: str) -> Row | None:
         )
     if row["status"] != "failed" and not same:
         raise InputError(
-            f"{folder} holds this scenario for another problem or other settings. Choose another `out`, or remove that folder."
+            f"{folder} holds this scenario for another problem or other "
+            "settings. Choose another `out`, or remove that folder."
         )
     return None if row["status"] == "failed" else row
 
@@ -254,7 +255,7 @@ def _scenario(problem: Problem, settings: Row, keep: bool) -> tuple[Row, Any]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the row holds the notes and the status
         result = solve(_changed(problem, settings), **settings)
-    row = {
+    row: Row = {
         "status": "converged" if result.converged else "not converged",
         "converged": result.converged,
     }
@@ -273,6 +274,9 @@ def _scenario(problem: Problem, settings: Row, keep: bool) -> tuple[Row, Any]:
 def _changed(problem: Problem, settings: Row) -> Problem:
     """The scenario's problem. What it takes is removed from `settings`."""
     changes = {name: settings.pop(name) for name in _CHANGES if name in settings}
+    factors = {
+        name: changes.pop(name) for name in ("toll_factor", "distance_factor") if name in changes
+    }
     problem = problem.replace(**changes) if changes else problem
     links, demand, paths = problem.links, problem.demand, problem.paths
     scale, closed, values = (
@@ -295,4 +299,6 @@ def _changed(problem: Problem, settings: Row) -> Problem:
             problem.pair_labels(open_.pair)
             | {"link_sequence": open_.sequences(problem.network.link_ids)}
         )
-    return problem.replace(links=links[~shut], demand=demand, paths=paths, nodes=problem.nodes)
+    return problem.replace(
+        links=links[~shut], demand=demand, paths=paths, nodes=problem.nodes, **factors
+    )

@@ -39,7 +39,7 @@ def separable_model(problem: Problem, result: Result | None) -> tuple[StaticMode
         raise InputError(
             "This needs a static problem under 'beckmann' or 'system-optimum', without side constraints."
         )
-    if result and any(column.startswith("toll") for column in result.links):
+    if result and any(str(column).startswith("toll") for column in result.links):
         raise InputError("This needs a result without added constraints.")
     model = StaticModel(
         problem, problem.link_cost if name == "beckmann" else problem.link_cost.marginal()
@@ -97,7 +97,10 @@ def max_entropy(problem: Problem, result: Result | None = None) -> Result:
     flows = most_likely(model, flows)
     report = model.report(flows)
     entropy = -float(xlogy(flows.h, flows.h / model.demand[flows.paths.pair]).sum())
-    note = f"Path flows have maximum entropy over the {len(flows.paths):,} paths within {TIE:g} of their pair's least cost."
+    note = (
+        f"Path flows have maximum entropy over the {len(flows.paths):,} "
+        f"paths within {TIE:g} of their pair's least cost."
+    )
     kept = {name: base.tables[name] for name in ("history", "nodes")}
     return replace(
         base,

@@ -63,7 +63,8 @@ class PyomoStatement(Statement):
         assert solver is not None
         if (found := _found(solver)) is None:
             raise SolverError(
-                f"Pyomo cannot run the solver {solver!r}. Without a solver named, Ipopt is used. {NO_IPOPT * (find_spec('cyipopt') is None)}".strip()
+                f"Pyomo cannot run the solver {solver!r}. Leave it out to use Ipopt."
+                + f" {NO_IPOPT}" * (find_spec("cyipopt") is None)
             )
         if not hasattr(self.model, "dual"):
             self.model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)

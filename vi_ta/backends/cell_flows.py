@@ -109,8 +109,13 @@ class CellStatement(ConvexStatement):
             solvers.installed(solver or (cp.HIGHS if self.model.is_lp() else cp.CLARABEL)),
             self._flows,
         )
-        interior = {"highs_options": {"solver": "ipm"}} if name == cp.HIGHS else {}
+        # A vertex holds fewer vehicles back, but on a large program the crossover to one can fail.
+        method = {"solver": "ipm", "run_crossover": "on" if flows.y.size <= 5000 else "off"}
+        interior = {"highs_options": method} if name == cp.HIGHS else {}
         solvers.solve(self.model, name, clock, 1e-9, interior | dict(options))
+        self.notes = [
+            "The program was changed; the bound and the loading leave those changes out."
+        ] * self.changed
         relaxed = Relaxed(
             np.asarray(flows.y.value),
             np.asarray(flows.entering.value),

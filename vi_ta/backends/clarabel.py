@@ -10,7 +10,7 @@ from scipy import sparse
 from .stopping import Clock
 
 
-class Interruptible(CLARABEL):
+class Interruptible(CLARABEL):  # type: ignore[misc]
     STATUS_MAP = CLARABEL.STATUS_MAP | {
         "CallbackTerminated": keys.USER_LIMIT,
         "InsufficientProgress": keys.OPTIMAL_INACCURATE,

@@ -149,12 +149,14 @@ class ControlStatement(PyomoStatement):
         def stage(smoothing: float, barrier: float) -> PathFlows:
             control.smooth(smoothing)
             inside = min(1e-2, barrier)  # how far from its bounds the start is pushed
-            settings = {
+            settings: dict[str, Any] = {
                 "mu_init": barrier,
                 "bound_push": inside,
                 "bound_frac": inside,
                 "bound_relax_factor": 0.0,
             }
+            if smoothing == _SMOOTHING[0]:  # far from the solution
+                settings |= {"mu_strategy": "adaptive"}
             self.optimise(
                 solver,
                 clock,

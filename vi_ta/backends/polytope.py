@@ -41,7 +41,7 @@ class Polytope:
                 f"{MOST_VARIABLES:,}. Solve with method 'gp' or 'columns', which never build it."
             )
         graph = problem.network.graph
-        self._arcs = [self._useful_arcs(g) for g in self._groups]
+        self._arcs = [self._useful_arcs(g) for g in self._groups.tolist()]
         self.arc = np.concatenate([np.zeros(0, np.int64), *self._arcs])
         self.group = np.repeat(self._groups, [len(arcs) for arcs in self._arcs]).astype(np.int64)
         self.arc_columns = count = len(self.arc)
@@ -124,9 +124,9 @@ class Polytope:
                 h.append(flow)
             first += len(arcs)
         traced, order = PathSet.of(routes, pair, len(pairs))
-        paths, given, own = self.paths.union(traced)
+        paths, given, place = self.paths.union(traced)
         total = np.zeros(len(paths))
-        np.add.at(total, np.concatenate([given, own]), np.append(z[first:], np.array(h)[order]))
+        np.add.at(total, np.concatenate([given, place]), np.append(z[first:], np.array(h)[order]))
         return PathFlows(paths, total)
 
     def column_labels(self) -> dict[str, dict[str, Any]]:

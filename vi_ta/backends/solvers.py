@@ -28,7 +28,7 @@ def installed(name: str) -> str:
     import cvxpy as cp
 
     solver = str(name).upper()
-    if solver == cp.CLARABEL or solver in (known := cp.installed_solvers()):  # type: ignore[no-untyped-call]
+    if solver == cp.CLARABEL or solver in (known := cp.installed_solvers()):
         return solver
     if solver == cp.IPOPT:
         raise SolverError(NO_IPOPT)
@@ -76,7 +76,7 @@ def solve(
                 "ignore", "Solution may be inaccurate|Power atom|.*approximated"
             )
             warnings.filterwarnings("ignore", category=RuntimeWarning, module="cvxpy")
-            program.solve(**arguments)  # type: ignore[no-untyped-call]
+            program.solve(**arguments)
     except cp.DCPError as error:
         raise InputError(f"cvxpy cannot see that the program is convex: {error}") from None
     except cp.SolverError as error:

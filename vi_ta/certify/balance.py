@@ -76,7 +76,8 @@ def _at_nodes(
             for i in passed[np.argsort(-through[passed])]
         )
         found.append(
-            f"flow passes through {len(passed)} zones that may not be passed through: {some(cases, len(passed), 5)}"
+            f"flow passes through {len(passed)} zones that may "
+            f"not be passed through: {some(cases, len(passed), 5)}"
         )
         surplus[closed], surplus[second] = surplus[closed] - through, surplus[second] + through
         surplus[np.abs(surplus) <= allowed] = 0.0

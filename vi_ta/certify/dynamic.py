@@ -61,7 +61,10 @@ def traffic_violations(
             cells.layout.gate >= 0, left[cells.layout.gate], 0.0
         )
         fullest = np.argsort(-by_link)[: int((by_link > 1e-3 * by_link.max()).sum())]
-        where = f"{left.sum():.6g} of {trips.sum():.6g} vehicles are on or before links {some(map(network.link_name, fullest), len(fullest), 5)}"
+        where = (
+            f"{left.sum():.6g} of {trips.sum():.6g} vehicles are on or before "
+            f"links {some(map(network.link_name, fullest), len(fullest), 5)}"
+        )
         end = cells.times(len(traffic.inflow) + 1)[-1]
         if len(traffic.inflow) < cells.steps:
             return [f"gridlock: traffic stands still from {end:g} s, when {where}"]
@@ -72,6 +75,7 @@ def traffic_violations(
     )
     if len(wrong):
         return [
-            f"the traffic model does not conserve vehicles on links {some(map(network.link_name, wrong), len(wrong))}"
+            "the traffic model does not conserve vehicles on links "
+            f"{some(map(network.link_name, wrong), len(wrong))}"
         ]
     return []

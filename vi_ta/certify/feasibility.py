@@ -24,8 +24,8 @@ def path_violations(
             pairs = np.unique(paths.pair[bad])
             found.append(f"{what}, for OD pairs {some(map(problem.pair_name, pairs), len(pairs))}")
 
-    report(~np.isfinite(h).all(axis=1), "path flows are not finite")
-    report((h < 0).any(axis=1), "path flows are negative")
+    report(~np.isfinite(h.sum(axis=1)), "path flows are not finite")
+    report(h.min(axis=1) < 0, "path flows are negative")
     carrying = (h != 0).any(axis=1)
     report(carrying & ~_are_routes(problem, paths), "flow is on paths that are no legal routes")
     if problem.given_paths is not None:

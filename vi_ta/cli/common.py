@@ -126,7 +126,7 @@ class Flags:
         )
         if self.demand_scale is not None:
             problem = problem.replace(
-                demand=problem.demand.assign(volume=lambda d: d["volume"] * self.demand_scale)
+                demand=problem.demand.assign(volume=problem.demand["volume"] * self.demand_scale)
             )
         if self.duration is not None:
             problem = vi_ta.make_dynamic(problem, self.duration)

@@ -46,7 +46,9 @@ def solve(
     for path in (geojson, omx, *pictures.values()):
         if path:
             refuse_to_replace(path, overwrite)
-    problem = flags.problem(source)
+    problem, options = flags.problem(source), flags.options(vi_ta.solve)
+    if solver:
+        options["solver"] = solver
     if geojson and problem.coordinates()["x_coord"].isna().all():
         raise InputError("--geojson needs the nodes' coordinates, and this problem has none.")
     typer.echo(repr(problem).strip("<>"))
@@ -59,7 +61,7 @@ def solve(
         max_iterations=max_iterations,
         threads=threads,
         warm_start=vi_ta.load(warm_start) if warm_start else None,
-        **flags.options(vi_ta.solve) | ({"solver": solver} if solver else {}),
+        **options,
     )
     typer.echo(repr(result))
     if result.settings:

@@ -65,7 +65,9 @@ def _columns(problem: Problem, table: Table, two_way: bool) -> list[str]:
     if len(classes) == 1 and not two_way:
         return ["flow"]
     if len(classes) == 1:
-        cores = [str(c) for c in table.frame if str(c).endswith("_ab") and c[:-3] not in _NOT_FLOWS]
+        cores = [
+            str(c) for c in table.frame if str(c).endswith("_ab") and str(c)[:-3] not in _NOT_FLOWS
+        ]
         return cores if len(cores) == 1 else ["pce_ab"]
     patterns = ["{}_ab"] if two_way else ["flow_{}", "mod_vol_{}", "volume_{}"]
     for pattern in patterns:
@@ -141,7 +143,10 @@ def _by_nodes(network: Network, table: Table, notes: list[str]) -> Ints:
         whole = np.bincount(low)[low] == high - low
         links = order[np.minimum(low + turn, high - 1)]
         if not (whole.all() and (np.diff(links) > 0).all()):
-            cause = "parallel links join these nodes, and the rows are not the network's links in order; give link_id"
+            cause = (
+                "parallel links join these nodes, and the rows "
+                "are not the network's links in order; give link_id"
+            )
             table.flag(open_, "to_node_id", f"ambiguous: {cause}")
             table.check()
         notes.append(

@@ -79,6 +79,7 @@ def read_path_flows(model: Model, table: Table, notes: list[str]) -> ListedFlows
     flows = PathFlows(paths, total)
     if (stray := model.stray(flows)).any():
         violations.append(
-            f"flow departs when there is no demand, for OD pair {problem.pair_name(int(np.argwhere(stray)[0, 0]))}"
+            "flow departs when there is no demand, for OD pair "
+            f"{problem.pair_name(int(np.argwhere(stray)[0, 0]))}"
         )
     return ListedFlows(model.adopt(flows), model.totals_of(allowed), violations)

@@ -77,7 +77,7 @@ class Cells:
         self.problem, self.horizon, self.spillback = problem, horizon, spillback
         self.seconds, self.notes = seconds_a_unit(problem)
         links = Table(problem.links, f"{problem.name or 'the problem'}'s links")
-        links.frame.index = problem.links["link_id"].map("of link {}".format)  # type: ignore[assignment]
+        links.frame.index = problem.links["link_id"].map("of link {}".format)
         self.free_time = self.seconds * links.numbers("free_flow_time")
         capacity = links.numbers("capacity", positive=True) / 3600
         links.check()
@@ -121,7 +121,8 @@ class Cells:
             )
         if self.spillback and not given.all():
             self.notes += (
-                f"jam_density is not given on {(~given).sum()} links; their backward wave is a third of the free speed.",
+                f"jam_density is not given on {(~given).sum()} links; "
+                "their backward wave is a third of the free speed.",
             )
         wave_time[low] = np.inf
         return np.asarray(wave_time)

@@ -93,7 +93,8 @@ class Commodities:
 
     def matrices(self) -> dict[str, sparse.csr_array]:
         """With y the outflow by row, u the inflow by arc and r the release by pair, rows receive
-        `along @ y + enter @ u`, and at each vertex but the sinks `arrive @ y + leave @ u + release @ r` is 0."""
+        `along @ y + enter @ u`, and at each vertex but the sinks
+        `arrive @ y + leave @ u + release @ r` is 0."""
         size, arcs, real = len(self.cell), len(self.link), len(self.first)
         inner = np.setdiff1d(np.arange(size), self.first)
         live = np.setdiff1d(self.tail, np.flatnonzero(self.is_sink))
@@ -115,9 +116,9 @@ class Commodities:
             "total": ones(self.cell, np.arange(size), (len(self.link_of_cell), size)),
         }
 
-    def onward(self, entering: Floats) -> Floats:
-        """By vertex, the least of `entering`, which is by real arc, over its ways on; 0 at a sink."""
-        least, real = np.where(self.is_sink, 0.0, np.inf), len(self.first)
+    def onward(self, entering: Floats, at_sink: float = 0.0) -> Floats:
+        """By vertex, the least of `entering`, which is by real arc, over its ways on."""
+        least, real = np.where(self.is_sink, at_sink, np.inf), len(self.first)
         np.minimum.at(least, self.tail[:real], entering)
         for _ in range(2 * (real < len(self.link))):
             np.minimum.at(least, self.tail[real:], least[self.head[real:]])

@@ -329,12 +329,12 @@ def _move(
     for g in range(len(onward)):
         if first[g + 1] - first[g] == 1 and vehicles[first[g]] == 0.0:
             continue
-        c, entering = np.uint64(parts.cell[g]), 0.0
+        cell, entering = np.uint64(parts.cell[g]), 0.0
         for n in range(np.uint64(first[g]), np.uint64(first[g + 1])):
             # A last trace leaves at once; it would otherwise linger for ever.
-            leaving = vehicles[n] * share[c] if vehicles[n] > trace else vehicles[n]
+            leaving = vehicles[n] * share[cell] if vehicles[n] > trace else vehicles[n]
             vehicles[n] += entering - leaving
-            entering, c = leaving, c + np.uint64(1)
+            entering, cell = leaving, cell + np.uint64(1)
         if entering != 0.0:
             vehicles[onward[g]] += entering
     return moved

@@ -85,7 +85,8 @@ class DynamicModel(Model):
         if self.paths is None and k_shortest is None and not self.cost_is_time:
             k_shortest = _FALLBACK_PATHS
             self.notes += (
-                f"Cost is not time alone, so each pair keeps to its {k_shortest} cheapest routes in free flow.",
+                "Cost is not time alone, so each pair keeps to "
+                f"its {k_shortest} cheapest routes in free flow.",
             )
         if k_shortest is not None:
             self.paths = k_shortest_routes(
@@ -145,7 +146,7 @@ class DynamicModel(Model):
         least = flows.paths.least_by_pair(costs)
         if self.paths is None:
             anywhere, found = self.routes.quicker(traffic, np.where(self.demand > 0, least, 0.0))
-            keep = (
+            keep: Any = (
                 flows.h.any(axis=1) | (costs <= least[flows.paths.pair]).any(axis=1) | (not prune)
             )
             if len(found) or not keep.all():
@@ -179,8 +180,8 @@ class DynamicModel(Model):
     def _fresh_costs(self, paths: PathSet, traffic: Traffic) -> Floats:
         layout, routes = self.cells.layout, self.routes
         return certify.path_costs(
-            paths, layout.gate, traffic.time, layout.lag, self.link_costs(traffic), routes.leave, routes.actual,
-            self.cells.step if self.link_cost is None else 0.0,
+            paths, layout.gate, traffic.time, layout.lag, self.link_costs(traffic),
+            routes.leave, routes.actual, self.cells.step if self.link_cost is None else 0.0,
         )  # fmt: skip
 
     def report(self, flows: PathFlows, slack: Floats | float = 0.0) -> Report:
@@ -204,7 +205,7 @@ class DynamicModel(Model):
             problem, flows, self.departures.hours, self.cells, traffic
         ):
             proof = infeasible(violations)
-        shown = np.ones(len(costs), bool) if self.paths else flows.h.any(axis=1)
+        shown = np.ones(len(costs), bool) if self.paths else flows.h.sum(axis=1) > 0
         used = PathFlows(flows.paths.select(shown), flows.h[shown])
         tables = path_tables(problem, used, costs[shown], least, self.departures)
         return Report(proof, {"links": lambda: self._links(traffic)} | tables, tuple(notes))

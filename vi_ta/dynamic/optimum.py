@@ -98,7 +98,8 @@ class OptimumModel(DynamicModel):
             )
             if (left := states.under_way()) > 1e-3 * self.problem.pairs.volume.sum():
                 notes.append(
-                    f"{left:.6g} vehicles are under way at the program's horizon; a longer one would tighten the bound."
+                    f"{left:.6g} vehicles are under way at the program's "
+                    "horizon; a longer one would tighten the bound."
                 )
         proof = Certificate(
             feasible=True,

@@ -117,15 +117,12 @@ class Trajectory:
         return float(self.x[:, -1].sum() + self.waiting[:, -1].sum())
 
     def holding(self) -> float:
-        """The vehicle-steps for which traffic stays put although there is room on its way."""
+        """The vehicle-steps for which traffic stays put although there is room on every way it takes."""
         graph, held = self.graph, 0.0
         taken = self.flows.inflow[: len(graph.first)].sum(axis=1) > 1e-9
         for s in range(self.ready.shape[1]):
             spare = np.maximum(self.spare_in[graph.cell, s], 0.0)
-            at_vertex = np.where(
-                graph.is_sink, np.inf, np.maximum(-graph.onward(-spare[graph.first] * taken), 0.0)
-            )
-            at_vertex[graph.tail[(graph.link < 0) & graph.is_sink[graph.head]]] = np.inf
+            at_vertex = graph.onward(np.where(taken, spare[graph.first], np.inf), np.inf)
             room = np.roll(spare, -1)
             room[graph.last] = at_vertex[graph.head[: len(graph.last)]]
             movable = totals(graph.cell, np.minimum(self.ready[:, s], room), len(self.spare_out))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Index, Ints
 from ..compiled import in_place, inlined, kernel
 
 
@@ -40,7 +40,7 @@ def cumulative_times(
 
 
 @inlined
-def read(time: Floats, lag: Floats, i: int, at: float) -> float:
+def read(time: Floats, lag: Floats, i: Index, at: float) -> float:
     """Store i's time for a vehicle that enters at `at`. Beyond the table, its queue runs down."""
     s, last, row = int(at), time.shape[1] - 1, np.uint64(i)
     if s >= last:
@@ -119,17 +119,18 @@ def quickest_routes(
                             )
                         keys[at], items[at] = reach, v
             for w in range(group_start[g], group_start[g + 1]):
-                v = np.int64(sink[w])
-                if not label[v] < least[w, k] * (1 - 1e-13):
+                back = np.int64(sink[w])
+                if not label[back] < least[w, k] * (1 - 1e-13):
                     continue
                 if used + vertices > len(found):
                     larger = np.empty(2 * (used + vertices), np.int32)
                     for i in range(used):
                         larger[i] = found[i]
                     found = larger
-                least[w, k] = label[v]
-                while v != source[g]:
-                    if link[via[v]] >= 0:
-                        found[used], used, length[w, k] = link[via[v]], used + 1, length[w, k] + 1
-                    v = np.int64(tail[via[v]])
+                least[w, k] = label[back]
+                while back != source[g]:
+                    if link[via[back]] >= 0:
+                        found[used] = link[via[back]]
+                        used, length[w, k] = used + 1, length[w, k] + 1
+                    back = np.int64(tail[via[back]])
     return found[:used]

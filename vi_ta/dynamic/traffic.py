@@ -78,15 +78,12 @@ def load_cells(
     parts = kernels.segments(layout, flows.paths.start, flows.paths.links, used, by_path)
     leaving = np.ascontiguousarray(flows.h[used].T) * (cells.step / 3600)
     count = int(layout.cell_start[-1])
-    state = kernels.State(
-        np.zeros(parts.first[-1] + (len(used) if by_path else 1)),
-        *np.zeros((2, count)),
-        np.zeros(layout.turn_start[-1]),
-        *np.zeros((6, stores)),
-    )
+    vehicles = parts.first[-1] + (len(used) if by_path else 1)
+    sizes = [vehicles, count, count, layout.turn_start[-1], *[stores] * 6]
+    state = kernels.State(*map(np.zeros, sizes))
     # Without a horizon, `cells.steps` is far more than is needed; unwritten memory costs nothing.
     steps = cells.steps
-    record = kernels.Record(*np.empty((4, steps, stores)), np.empty((steps, len(watch))))
+    record = kernels.Record(*(np.empty((steps, width)) for width in [*[stores] * 4, len(watch)]))
     rule = NODE_MODELS[node_model] if isinstance(node_model, str) else kernels.OUTSIDE
     arguments = layout, parts, state, record, watch, leaving, cells.per_interval, rule
     end = kernels.run(*arguments, 0, steps, False)
@@ -118,7 +115,8 @@ def _settle_outside(cells: Cells, state: kernels.State, node_model: NodeModel) -
         lawful = passing.shape == inward.shape and ((passing >= 0) & (passing <= 1 + 1e-12)).all()
         if not (lawful and (passing @ demand <= supply + 1e-9 * demand.sum()).all()):
             raise InputError(
-                f"At node {cells.problem.network.node_ids[node]}, the node model gave {passing}. It must give "
+                f"At node {cells.problem.network.node_ids[node]}, "
+                f"the node model gave {passing}. It must give "
                 f"{len(inward)} shares from 0 to 1, under which no way out gets more than its supply."
             )
         state.passing[inward] = np.minimum(passing, 1.0)

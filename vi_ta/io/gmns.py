@@ -66,7 +66,9 @@ def read_network(link_file: Path, reading: Reading, given: Units, classes: bool)
     _capacities(links, chosen, reading)
     links.check()
     if later := [
-        name for name in links.frame if re.fullmatch(r"vdf_(fftt|cap|alpha|beta)[2-9]", name)
+        name
+        for name in links.frame.columns
+        if re.fullmatch(r"vdf_(fftt|cap|alpha|beta)[2-9]", name)
     ]:
         reading.notes.append(
             f"{link_file}: only the first period's VDF columns are used, not {', '.join(later)}."

@@ -90,9 +90,9 @@ def read_table(folder: Path, name: str, schema: dict[str, Any]) -> pd.DataFrame:
         cells = pd.read_csv(
             path, dtype=object, na_filter=False, skip_blank_lines=False, encoding="utf-8-sig"
         )
-        if [unguard(column) for column in cells] != list(schema["columns"]) or len(cells) != schema[
-            "rows"
-        ]:
+        if [unguard(column) for column in cells.columns] != list(schema["columns"]) or len(
+            cells
+        ) != schema["rows"]:
             raise ValueError(
                 f"{SUMMARY} expects {schema['rows']} rows of {', '.join(schema['columns'])}"
             )

@@ -151,7 +151,7 @@ def _coordinates(path: Path, reading: Reading) -> pd.DataFrame:
     table = fields_table(document, names, names, titled)
     if len(table):
         _node_numbers(table, "node_id")
-    columns = {"node_id": table.unique_ids("node_id").astype(np.int64)}
+    columns: dict[str, Any] = {"node_id": table.unique_ids("node_id").astype(np.int64)}
     columns |= {name: table.numbers(name, signed=True) for name in names[1:3]}
     table.check()
     return pd.DataFrame(columns)

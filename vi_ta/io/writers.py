@@ -44,7 +44,7 @@ def write(
     write_texts(Path(folder), texts, overwrite)
 
 
-def _joined(cells: pd.Series) -> list[object]:
+def _joined(cells: pd.Series) -> list[str]:
     return [
         ";".join(ids.escaped(np.array(cell, object))) if pd.api.types.is_list_like(cell) else cell
         for cell in cells

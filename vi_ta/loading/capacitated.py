@@ -31,6 +31,8 @@ class Capacitated(StaticModel):
     """`cost` is the augmented Lagrangian's, so that any method minimises that. Each time one has
     come close, `price` moves the multipliers on."""
 
+    most: Floats
+
     def __init__(self, problem: Problem, cost: LinkCost, most: Floats) -> None:
         super().__init__(problem, cost)
         self.most, self._finite = most, np.isfinite(most)
@@ -54,7 +56,7 @@ class Capacitated(StaticModel):
                 now, flows=flows, gap=np.inf if proof.relative_gap is None else proof.relative_gap
             )
         delay, beyond = self._augmented.penalty(now.link_flow), now.link_flow - self._limit
-        slackness = ratio(delay @ np.abs(beyond), now.shortest)
+        slackness = ratio(float(delay @ np.abs(beyond)), now.shortest)
         overflow = float((self._finite * beyond / self._unit).max())
         gap = max(now.gap + slackness, overflow if overflow > OVERFLOW / 2 else 0.0)
         miss = max(slackness, overflow)

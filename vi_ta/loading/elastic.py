@@ -112,7 +112,9 @@ class ElasticModel(StaticModel):
         if (bound := routes.certificate.lower_bound) is None:
             return routes
         u, wanted = routes.least, self.wanted(routes.least)
-        bound -= self.cars @ (u * (served - wanted)) + welfare_lost(served) - welfare_lost(wanted)
+        bound -= (
+            float(self.cars @ (u * (served - wanted))) + welfare_lost(served) - welfare_lost(wanted)
+        )
         whole = certify.with_excess(
             routes, float(u @ np.abs(served - wanted)), trips=float(served.sum())
         )

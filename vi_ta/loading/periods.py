@@ -71,9 +71,7 @@ class Periods(StaticModel):
         order = np.argsort(network.zone, kind="stable")
         nodes = {
             "node_id": node_ids[:, order].ravel(),
-            "zone_id": np.where(network.zone >= 0, zone_ids[:, network.zone], None)[
-                :, order
-            ].ravel(),  # type: ignore[call-overload]
+            "zone_id": np.where(network.zone >= 0, zone_ids[:, network.zone], "")[:, order].ravel(),
             "through": np.tile(network.through[order], count),
         }
 

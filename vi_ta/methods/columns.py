@@ -87,7 +87,9 @@ def newton_step(
 
     shift = np.maximum(np.asarray(z.value) * unit, -flow[free])
     # An interior-point solver stops just short of a bound. Where the bound binds, go onto it.
-    lower, upper = (np.asarray(bound.dual_value) for bound in bounds)
+    lower, upper = (
+        np.asarray(0.0 if bound.dual_value is None else bound.dual_value) for bound in bounds
+    )
     emptied = flow[free] + shift < unit * np.minimum(lower, _SNAP)
     change[free] = np.where(emptied, -flow[free], shift)
     left = flow[basic] - options.sum_by_pair(change)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+from ..backends.polytope import MOST_VARIABLES
 from ..dynamic.optimum import OptimumModel
 from ..loading.model import Iterate
 from ..loading.static import StaticModel
@@ -19,7 +20,14 @@ _SCALING_STEPS = 10
 def rough_flows(task: Task) -> PathFlows:
     """Flows of about the right size, by which to scale a program."""
     model = task.model.equilibrium() if isinstance(task.model, OptimumModel) else task.model
-    if task.warm or not isinstance(task.model, StaticModel | OptimumModel):
+    problem = model.problem
+    # A program that is going to be refused for its size needs no scaling.
+    huge = (len(problem.pairs.group_start) - 1) * problem.network.size > MOST_VARIABLES
+    if (
+        task.warm
+        or (huge and problem.given_paths is None)
+        or not isinstance(task.model, StaticModel | OptimumModel)
+    ):
         return task.start
     steps = islice(successive_averages(replace(task, model=model)), _SCALING_STEPS)
     return min(steps, key=lambda now: now.excess).flows

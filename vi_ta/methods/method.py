@@ -50,4 +50,4 @@ class Method:
     max_iterations: int = 10_000
     patience: int | None = None
     min_iterations: int = 0
-    needs: type[Model] = Model
+    needs: type = Model

@@ -72,8 +72,8 @@ def by_cvxpy(paths: PathSet, shape: tuple[int, ...]) -> Projection:
         except cp.SolverError as error:
             raise SolverError(f"the projection failed: {error}", fatal=False) from None
         # Polish: on the paths that the solver uses, the optimality conditions are linear.
-        used = np.asarray(s.value).reshape(shape) > _USED
-        level = (paths.sum_by_pair(used * clipped) - 1) / paths.sum_by_pair(used * 1.0)
+        used = (np.asarray(s.value).reshape(shape) > _USED).astype(float)
+        level = (paths.sum_by_pair(used * clipped) - 1) / paths.sum_by_pair(used)
         shares = np.maximum(clipped - level[paths.pair], 0.0)
         return np.asarray(shares / paths.sum_by_pair(shares)[paths.pair])
 

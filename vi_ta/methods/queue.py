@@ -25,8 +25,14 @@ _MSA_STEPS = 10
 _STEPS_A_SEARCH = 2  # where paths grow
 _FIRST, _STIFFEST = 1.0, 1e6  # in mean trip times for the pair's whole demand
 # From bold to calm: the least stiffness, its growth on a turn, and its relaxation otherwise.
-_TEMPERS = ((0.003, 1.5, 0.08), (0.05, 1.5, 0.05), (0.2, 1.3, 0.02), (0.2, 2.0, 0.05))
-_PATIENCE = 40  # iterations without a better gap, after which the next temper is tried
+_TEMPERS = (
+    (0.003, 1.5, 0.08),
+    (0.003, 1.6, 0.02),
+    (0.05, 1.5, 0.05),
+    (0.2, 1.3, 0.02),
+    (0.2, 2.0, 0.05),
+)
+_PATIENCE = 8  # iterations without a clearly better gap before the next temper; then longer
 _SETBACK = 100  # times the best gap, at which the method returns to the best flows
 
 
@@ -40,6 +46,7 @@ def queue_steps(task: Task) -> Iterator[Iterate]:
     best = now = yield from msa_start(task, _MSA_STEPS)
     traffic = model.traffic(now.flows)
     stiffness, temper, improved = np.full(model.demand.shape, _FIRST), 0, 0
+    marked = best.gap
     last = PathFlows(now.flows.paths, np.zeros_like(now.costs))
     for iteration in count():
         flows, costs = now.flows, now.costs
@@ -61,7 +68,9 @@ def queue_steps(task: Task) -> Iterator[Iterate]:
         last, now = PathFlows(paths, before), model.price(flows, True, traffic)
         yield now
         if now.gap < best.gap:
-            best, improved = now, iteration
+            best = now
+            if now.gap < 0.9 * marked:
+                marked, improved = now.gap, iteration
         elif now.gap > max(_SETBACK * best.gap, 0.01) or (now.gap > 1 > best.gap):
             now, stiffness, traffic = best, 2 * stiffness, model.traffic(best.flows)
         elif iteration - improved > _PATIENCE * (1 + temper) ** 2:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Index, Ints
 from ..compiled import helper, in_place, inlined
 
 
@@ -39,7 +39,7 @@ def fill(inflow: Floats, service: Floats, lag: Floats, capacity: Floats, model: 
 
 
 @inlined
-def _at(table: Floats, i: int, s: int, part: float) -> float:
+def _at(table: Floats, i: Index, s: int, part: float) -> float:
     before = table[np.uint64(i), np.uint64(s)]
     return float(before + part * (table[np.uint64(i), np.uint64(s + 1)] - before))
 

@@ -147,7 +147,7 @@ def _curves(xy: Floats, tail: Ints, head: Ints) -> Floats:
 def _positions(xy: Floats, tail: Ints, head: Ints) -> Floats:
     """The coordinates. A node without any is put among its neighbours; if none has any, all are
     laid out by scaling their distances in links to a few pivots."""
-    count, placed = len(xy), np.isfinite(xy).all(axis=1)
+    count, placed = len(xy), np.isfinite(xy.sum(axis=1))
     graph = sparse.csr_array(
         (np.ones(2 * len(tail)), (np.append(tail, head), np.append(head, tail))),
         shape=(count, count),

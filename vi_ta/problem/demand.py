@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from ..arrays import Bools, Floats, Ints, freeze, totals
+from ..arrays import Bools, Floats, Index, Ints, freeze, totals
 from ..errors import InputError, some
 from .classes import Classes
 from .network import Network
@@ -56,7 +56,7 @@ class Pairs:
             "d_zone_id": network.zone_ids[self.destination[pairs]],
         }
 
-    def name(self, network: Network, classes: Classes, pair: int) -> str:
+    def name(self, network: Network, classes: Classes, pair: Index) -> str:
         route = (
             f"{network.zone_ids[self.origin[pair]]} -> {network.zone_ids[self.destination[pair]]}"
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ids, Ints, freeze
+from ..arrays import Bools, Floats, Ids, Index, Ints, freeze
 from ..errors import InputError
 from . import ids
 from .table import Table
@@ -78,7 +78,7 @@ class Network:
             order,
         )
 
-    def link_name(self, link: int) -> str:
+    def link_name(self, link: Index) -> str:
         tail, head = self.node_ids[self.tail[link]], self.node_ids[self.head[link]]
         return f"{self.link_ids[link]} ({tail} -> {head})"
 
@@ -90,6 +90,7 @@ def read_network(links: Table, nodes: Table | None) -> Network:
     if "link_id" not in links:
         links.frame.insert(0, "link_id", np.arange(1, len(links) + 1))
     link_ids = links.unique_ids("link_id")
+    zone: Ints
     if nodes is None:
         node_ids = ids.distinct(links.ids("from_node_id"), links.ids("to_node_id"))
         zone_ids, zone, through = node_ids, np.arange(len(node_ids)), np.ones(len(node_ids), bool)

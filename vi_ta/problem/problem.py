@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Bools, Floats, freeze
+from ..arrays import Bools, Floats, Index, freeze
 from ..costs.base import LinkCost
 from ..costs.custom import examine
 from ..errors import InputError, InputWarning, unknown
@@ -114,7 +114,7 @@ class Problem:
         if not isinstance(cost, str):
             examine(cost, network.link_ids, float(pairs.volume.sum()) / math.sqrt(len(pairs)))
         empty = link_cost.value(np.zeros(network.size)) + user_classes.fixed_cost
-        link_table.flag((empty < 0).any(axis=0), "toll", "the toll makes the link's cost negative")
+        link_table.flag(empty.min(axis=0) < 0, "toll", "the toll makes the link's cost negative")
         link_table.check()
         given_paths, confined = None, np.zeros(len(user_classes), bool)
         if "paths" in tables:
@@ -129,8 +129,10 @@ class Problem:
             and units.canonical(length_unit, units.METRES, "length unit"),
             "name": name,
         }
-        arguments = {role: tables[role].cleaned() if role in tables else None for role in given}
-        arguments |= {"cost": cost, "drop_unreachable": drop_unreachable, "notes": tuple(notes)}  # type: ignore[arg-type]
+        arguments: dict[str, Any] = {
+            role: tables[role].cleaned() if role in tables else None for role in given
+        }
+        arguments |= {"cost": cost, "drop_unreachable": drop_unreachable, "notes": tuple(notes)}
         vars(self).update(
             settings,
             notes=(*notes, *found),
@@ -243,7 +245,7 @@ class Problem:
         """The columns that name these OD pairs in a table."""
         return self.pairs.labels(self.network, self.user_classes, pairs)
 
-    def pair_name(self, pair: int) -> str:
+    def pair_name(self, pair: Index) -> str:
         return self.pairs.name(self.network, self.user_classes, pair)
 
     def __repr__(self) -> str:

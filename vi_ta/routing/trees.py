@@ -74,10 +74,10 @@ def _store(tail: Ints, source: int, label: Floats, via: Ints, tree: Ints, mark: 
         mark[v] = label[v] == np.inf
     mark[source], size = 1, 0
     for last in range(len(label)):
-        v, low = np.uint32(last), size
-        while not mark[v]:
-            mark[v], tree[size] = 1, via[v]
-            v, size = tail[via[v]], size + 1
+        at, low = np.uint32(last), size
+        while not mark[at]:
+            mark[at], tree[size] = 1, via[at]
+            at, size = tail[via[at]], size + 1
         high = size - 1
         while low < high:
             tree[low], tree[high] = tree[high], tree[low]

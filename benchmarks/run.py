@@ -1,0 +1,42 @@
+"""Run the benchmarks, and write their tables and plot for the manual.
+
+python benchmarks/run.py --tap-b PATH/TO/tap
+"""
+
+import argparse
+from pathlib import Path
+
+import peers
+import targets
+from measure import ROOT, markdown
+
+PARTS = ("peers", "solves", "grid", "commands", "scaling")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--tap-b", help="the path of tap-b's binary, built with `make serial` and -O3"
+    )
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--networks", nargs="+", choices=list(peers.GAPS), default=list(peers.GAPS))
+    parser.add_argument("--out", type=Path, default=ROOT / "docs" / "measured")
+    arguments = parser.parse_args()
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    parts = {
+        "peers": lambda: peers.run(
+            arguments.tap_b, arguments.networks, arguments.out / "peers.png"
+        ),
+        "solves": lambda: targets.solves(targets.CASES),
+        "grid": lambda: targets.solves(targets.GRID),
+        "commands": targets.commands,
+        "scaling": targets.scaling,
+    }
+    for name in arguments.parts:
+        table = markdown(parts[name]())
+        (arguments.out / f"{name}.md").write_text(table)
+        print(table, flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,188 @@
+"""vi_ta against its own targets."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from measure import DATA, Row, alone, network, warm_up
+
+import vi_ta
+from vi_ta import examples
+from vi_ta.dynamic.model import DynamicModel
+from vi_ta.loading.static import StaticModel
+from vi_ta.methods import GP, MSA
+from vi_ta.methods.choices import Choices
+from vi_ta.methods.driver import side_solve
+from vi_ta.methods.gp import improved
+
+SIOUX: dict[str, Any] = {"step": 30, "interval": 120, "k_shortest": 5}
+
+
+def two_classes() -> vi_ta.Problem:
+    problem = network("Chicago-Sketch")
+    shares = {"car": 0.85, "truck": 0.075}
+    demand = pd.concat(
+        [
+            problem.demand.assign(class_id=name, volume=problem.demand["volume"] * share)
+            for name, share in shares.items()
+        ]
+    )
+    return problem.replace(
+        demand=demand,
+        classes={"class_id": list(shares), "pce": [1, 2], "distance_factor": [0.04, 0.3]},
+    )
+
+
+def sioux(scale: float) -> vi_ta.Problem:
+    return vi_ta.make_dynamic(network("SiouxFalls"), 1800, scale=scale)
+
+
+def _on(name: str) -> Callable[[], vi_ta.Problem]:
+    return partial(network, name)
+
+
+_SMALL_GRID = partial(examples.grid, 5, destinations=3, dynamic=True, load=0.3)
+_LARGE_GRID = partial(
+    examples.grid, 50, zones=200, pairs=2500, dynamic=True, load=0.2, duration=1800
+)
+_COLUMNS = {"SiouxFalls": 1, "Anaheim": 1, "Barcelona": 15, "Winnipeg": 15, "Chicago-Sketch": 20}
+# Each case: its problem, the arguments of its solve, and its target in seconds.
+CASES: dict[str, tuple[Callable[[], vi_ta.Problem], dict[str, Any], float | None]] = {
+    **{f"`columns`, {n}": (_on(n), {"method": "columns", "gap": 1e-12}, s) for n, s in _COLUMNS.items()},
+    **{f"`direct`, {n}": (_on(n), {"method": "direct", "gap": 1e-6}, None) for n in ("SiouxFalls", "Anaheim")},
+    "`system-optimum`, Chicago-Sketch": (_on("Chicago-Sketch"), {"formulation": "system-optimum", "gap": 1e-10}, 10),
+    "two classes, Chicago-Sketch": (two_classes, {"gap": 1e-10}, 10),
+    "`static-vi`, Winnipeg-Asymmetric": (_on("Winnipeg-Asymmetric"), {"formulation": "static-vi", "junction_hours": 7, "gap": 1e-8}, 60),
+    "`ctm-vi`, Sioux Falls at 0.4, coarse": (partial(sioux, 0.4), SIOUX | {"gap": 1e-4}, 60),
+    "`ctm-vi`, Sioux Falls at 0.4": (partial(sioux, 0.4), SIOUX | {"gap": 1e-6}, 60),
+    "`ctm-vi`, Sioux Falls at 0.6": (partial(sioux, 0.6), SIOUX | {"gap": 1e-3}, 120),
+    "`mn-control`, six-link, 10 s step": (partial(examples.six_link, dynamic=True), {"formulation": "mn-control", "gap": 1e-8}, 20),
+    "`mn-control`, six-link, 2 s step": (partial(examples.six_link, dynamic=True), {"formulation": "mn-control", "gap": 1e-8, "step": 2, "interval": 2}, 20),
+    **{f"`{f}`, 5 x 5 grid, 60 steps": (_SMALL_GRID, {"formulation": f, "step": 30, "horizon": 1800, "gap": 1e-6}, 60) for f in ("mn-optimum", "ctm-optimum")},
+}  # fmt: skip
+GRID = {
+    "`ctm-vi`, 2,500 nodes and OD pairs": (
+        _LARGE_GRID,
+        {"interval": 120, "gap": 1e-3, "threads": 2},
+        600.0,
+    )
+}
+
+
+def solved(label: str) -> Row:
+    make, arguments, limit = (CASES | GRID)[label]
+    problem = make()
+    warm_up(problem.dynamic)
+    vi_ta.solve(examples.braess(), method="columns")
+    result = vi_ta.solve(problem, **{"threads": 1, "time_limit": limit} | arguments)
+    return {
+        "case": label,
+        "gap asked": f"{arguments['gap']:g}",
+        "certified gap": result.certificate.relative_gap,
+        "seconds": result.solve_seconds,
+        "target s": limit,
+        "met": "yes" if result.converged and result.solve_seconds <= (limit or np.inf) else "NO",
+    }
+
+
+def solves(cases: dict[str, Any]) -> list[Row]:
+    rows = []
+    for label in cases:
+        rows.append(alone(solved, label))
+        print(rows[-1], flush=True)
+    return rows
+
+
+def commands() -> list[Row]:
+    """Whole commands, with starting Python and reading. Only the first has an empty cache."""
+    program, chicago = [sys.executable, "-m", "vi_ta"], DATA / "tntp" / "Chicago-Sketch"
+    solve = [*program, "solve", DATA / "tntp" / "SiouxFalls"]
+    factors = ["--toll-factor", "0.02", "--distance-factor", "0.04"]
+    cases: dict[str, tuple[list[Any], int]] = {
+        "first `vi-ta solve`, compiling `gp`": ([*solve, "--method", "gp"], 20),
+        "later `vi-ta solve` of Sioux Falls": (solve, 2),
+        "`vi-ta check` of Chicago-Sketch": (
+            [*program, "check", chicago, chicago / "ChicagoSketch_flow.tntp", *factors],
+            3,
+        ),
+        "`import vi_ta`": ([sys.executable, "-c", "import vi_ta"], 1),
+    }
+    rows: list[Row] = []
+    with tempfile.TemporaryDirectory() as cache:
+        for label, (command, target) in cases.items():
+            run = partial(
+                subprocess.run,
+                command,
+                env=os.environ | {"NUMBA_CACHE_DIR": cache},
+                check=True,
+                capture_output=True,
+            )
+            seconds = best_of(3 if rows else 1, run)
+            rows.append(
+                {
+                    "command": label,
+                    "seconds": seconds,
+                    "target s": target,
+                    "met": "yes" if seconds <= target else "NO",
+                }
+            )
+    return rows
+
+
+def best_of(count: int, work: Callable[[], object]) -> float:
+    times = []
+    for _ in range(count):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def one_round(size: int) -> Row:
+    """Of `gp` at a gap of 1e-3. Its work is origins times links, and the links of paths."""
+    model = StaticModel(problem := examples.grid(size, zones=100, load=0.3))
+    flows = side_solve(model, GP, 1e-3).flows
+
+    def work() -> None:
+        now = model.price(flows, prune=True)
+        improved(model, Choices(model, now.flows), now)
+
+    work_done = 100 * problem.network.size + len(flows.paths.links)
+    return _scaling(f"static round, {size**2:,} nodes", work_done, best_of(3, work))
+
+
+def one_loading(size: int | None) -> Row:
+    """Of the flows after five steps of MSA. Its work is steps times the cells of links and used paths."""
+
+    grid = size and examples.grid(size, zones=100, pairs=500, dynamic=True, load=0.02)
+    model = (
+        DynamicModel(True, grid, interval=120) if grid else DynamicModel(True, sioux(0.4), **SIOUX)
+    )
+    flows = side_solve(model, replace(MSA, max_iterations=5 if grid else 100), 0).flows
+    cells = np.diff(model.cells.layout.cell_start)
+    work_done = len(model.traffic(flows).inflow) * int(
+        cells.sum() + cells[flows.used().paths.links].sum()
+    )
+    label = f"loading, {size**2:,} nodes" if size else "loading, Sioux Falls at 0.4 (target 20 ms)"
+    return _scaling(label, work_done, best_of(5, lambda: model.path_costs(flows)))
+
+
+def _scaling(label: str, work: int, seconds: float) -> Row:
+    return {
+        "case": label,
+        "work (millions)": work / 1e6,
+        "ms": 1e3 * seconds,
+        "ns a unit": 1e9 * seconds / work,
+    }
+
+
+def scaling() -> list[Row]:
+    return [alone(one_round, n) for n in (30, 95)] + [alone(one_loading, n) for n in (None, 20, 63)]
