@@ -286,3 +286,13 @@ def test_progress_shows_only_when_wanted(capsys, monkeypatch):
     assert capsys.readouterr().err == ""
     vi_ta.solve(examples.grid(), method="fw", progress=True)
     assert "beckmann by fw: iteration" in capsys.readouterr().err
+
+
+@given(st.integers(0, 10_000))
+def test_the_certificates_two_searches_agree(seed):
+    from scipy import sparse
+
+    from vi_ta.certify.shortest import _threaded
+
+    matrix = sparse.random_array((40, 40), density=0.08, format="csr", rng=seed)
+    assert _threaded(matrix, np.arange(40)) == approx(sparse.csgraph.dijkstra(matrix))

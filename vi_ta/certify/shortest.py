@@ -8,11 +8,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra, johnson
 
+from .. import workers
 from ..arrays import Floats, Ints, rows, starts
 from ..problem import Problem
 from ..problem.paths import PathSet
 
 _LABELS = 2_000_000  # distances held at a time
+_THREADED = 5_000_000  # origins times arcs, beyond which SciPy's one thread is the bottleneck
 
 
 def distances(
@@ -31,9 +33,25 @@ def distances(
         shape=(graph.vertices, graph.vertices),
     )
     search = johnson if arc_cost.min() < 0 else dijkstra
+    if search is dijkstra and len(origins) * matrix.nnz > _THREADED:
+        search = _threaded
     batch = max(1, _LABELS // graph.vertices)
     for first in range(0, len(origins), batch):
         yield first, search(matrix, indices=graph.source[origins[first : first + batch]])
+
+
+def _threaded(matrix: sparse.csr_array, indices: Ints) -> Floats:
+    from .dijkstra import fill_labels
+
+    labels, room = np.empty((len(indices), matrix.shape[0])), matrix.nnz + 3
+    arcs = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data
+    workers.each(
+        lambda a, b: fill_labels(
+            *arcs, indices[a:b], labels[a:b], np.empty(room), np.empty(room, np.uint32)
+        ),
+        workers.pieces(np.arange(len(indices) + 1), len(indices) * matrix.nnz),
+    )
+    return labels
 
 
 def least_over_network(problem: Problem, cost: Floats) -> Floats:
