@@ -1,0 +1,50 @@
+site_name: vi_ta
+theme:
+  name: material
+  font: false
+exclude_docs: measured/*.md
+markdown_extensions:
+  - tables
+  - pymdownx.superfences
+  - pymdownx.snippets:
+      base_path: docs
+      check_paths: true
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            show_root_heading: true
+            show_source: false
+            merge_init_into_class: true
+            heading_level: 3
+validation:
+  omitted_files: warn
+  anchors: warn
+nav:
+  - index.md
+  - solving.md
+  - problems.md
+  - files.md
+  - Formulations:
+      - formulations/beckmann.md
+      - formulations/system-optimum.md
+      - formulations/elastic.md
+      - formulations/logit.md
+      - formulations/static-vi.md
+      - formulations/ctm-vi.md
+      - formulations/mn-vi.md
+      - formulations/mn-control.md
+      - formulations/ctm-optimum.md
+      - formulations/mn-optimum.md
+  - dynamic.md
+  - checking.md
+  - analysis.md
+  - extending.md
+  - paper.md
+  - benchmarks.md
+  - limits.md
+  - api.md
+  - architecture.md
