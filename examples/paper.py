@@ -4,6 +4,7 @@ The paper gives no jam density, cell length or step. Ours are 140 veh/km, 40 m a
 """
 
 import argparse
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,7 @@ def draw(path: Path, across: str, panels: dict[str, pd.DataFrame], columns: int 
     ):
         for name, style in zip(table, ["-", "--", "-.", ":"], strict=False):
             ax.plot(table[name].dropna(), style, label=name, linewidth=1.2)
+        ax.axhline(0, color="grey", linewidth=0.5, zorder=0)
         ax.set_title(title, loc="left", size=10)
         ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     figure.supxlabel(across, size=10)
@@ -57,6 +59,13 @@ def swings(result: vi_ta.Result) -> int:
     """How often the greater part of the demand changes path."""
     flow = by_path(result, "flow")
     return int(np.count_nonzero(np.diff(flow[LONG] > flow[SHORT])))
+
+
+def largest_swing(result: vi_ta.Result) -> float:
+    """The largest difference between the two paths' costs, once they have first met."""
+    cost = by_path(result, "cost")
+    difference = cost[LONG] - cost[SHORT]
+    return float(difference[(difference <= 1e-6).cummax()].abs().max())
 
 
 def findings(results: dict[str, vi_ta.Result], far: dict[str, pd.DataFrame]) -> pd.DataFrame:
@@ -92,12 +101,15 @@ def findings(results: dict[str, vi_ta.Result], far: dict[str, pd.DataFrame]) -> 
     )
     rows.append(
         (
-            "It swings less with actual time",
+            "With actual time it changes path less often",
             "yes",
             "by the same counts",
             all(a < i for a, i in counts.values()),
         )
     )
+    reach = [largest_swing(results[name]) for name in (ACTUAL, INSTANT)]
+    ours = "the costs part by up to {:.1f} s, against {:.1f} s".format(*reach)
+    rows.append(("With actual time the swings are smaller", "yes", ours, reach[0] < reach[1]))
     share = by_path(results[MN], "flow")[SHORT].min() / 1300
     rows.append(("MN keeps everyone on path 1", "yes", f"{share:.0%}", share > 0.999))
     fullest = by_link(results[MN], "vehicles")[4].idxmax()
@@ -130,6 +142,7 @@ def main() -> None:
         "--out", type=Path, default=Path("figures"), help="a folder for the figures"
     )
     out = parser.parse_args().out
+    warnings.filterwarnings("ignore", ".*first-in first-out")  # the paths are given, so no search matters
     out.mkdir(parents=True, exist_ok=True)
 
     static = {

@@ -44,6 +44,12 @@ def test_rounding_is_allowed_for_and_scaling_is_not(tntp, decimals):
         assert not found.passed and found.relative_gap is None and found.violations
 
 
+def test_omitted_connectors_are_filled_in(tntp):
+    problem = tntp("Chicago-Sketch")
+    links = vi_ta.solve(problem).links
+    assert vi_ta.check(problem, links[problem.links["free_flow_time"] > 0], gap=1e-8).passed
+
+
 def test_few_digits_hide_nothing():
     assert not vi_ta.check(examples.pigou(), [0, 0]).feasible
     assert not vi_ta.check(examples.braess(), [4, 2, 2, 1, 4]).feasible

@@ -79,7 +79,7 @@ def test_the_papers_figures_and_findings(tmp_path, capsys, monkeypatch):
     run("paper.py")
     assert len(list(tmp_path.glob("figures/figure[4-7].png"))) == 4
     table = [line for line in capsys.readouterr().out.splitlines() if line.startswith("|")]
-    assert len(table) == 11 and "\n".join(table) in (ROOT / "docs" / "paper.md").read_text()
+    assert len(table) == 12 and "\n".join(table) in (ROOT / "docs" / "paper.md").read_text()
 
 
 def test_links_are_drawn_apart_with_or_without_coordinates():

@@ -55,7 +55,7 @@ def _at_nodes(
     allowed = (enters + leaves) @ (margin + NOISE * np.abs(flow)) + NOISE * (starting + ending)
     if free.any():
         surplus = (enters - leaves) @ flow + starting - ending
-        flow[free], lost = _fill((enters - leaves)[:, free], surplus, allowed)
+        flow[free], lost = _fill(enters[:, free], leaves[:, free], surplus, starting - leaves @ flow, allowed)
         x[unknown] = flow[: network.size][unknown]
         allowed = allowed + lost
     inflow, outflow = enters @ flow, leaves @ flow
@@ -95,23 +95,23 @@ def _at_nodes(
     return found
 
 
-def _fill(effect: sparse.csr_array, surplus: Floats, allowed: Floats) -> tuple[Floats, float]:
-    """The least flows on the unknown arcs that come closest to balance, and the solver's error."""
-    touched = np.flatnonzero(np.diff(effect.indptr))
-    effect, unit, eye = (
-        effect[touched],
-        float(np.abs(surplus).max()) or 1.0,
-        sparse.eye_array(len(touched)),
-    )
-    arcs, count = effect.shape[1], len(touched)
+def _fill(enters: sparse.csr_array, leaves: sparse.csr_array, surplus: Floats, unsent: Floats, allowed: Floats) -> tuple[Floats, float]:
+    """The least flows on the unknown arcs that come closest to balance, and the solver's error.
+
+    They also carry away the `unsent` trips of each origin, which balance alone would net out.
+    """
+    touched, origins = (np.flatnonzero(np.diff(m.indptr)) for m in (enters + leaves, leaves))
+    unit = float(max(np.abs(surplus).max(), unsent.max())) or 1.0
+    arcs, count, eye = enters.shape[1], len(touched), sparse.eye_array(len(touched))
     # Imbalance within the allowance is cheap, and beyond it dear.
+    cheap = [(0.0, most / unit) for most in np.tile(allowed[touched], 2)]
     solution = linprog(
         np.repeat([1e-4, 0.1, 1.0], [arcs, 2 * count, 2 * count]),
-        A_eq=sparse.hstack([effect, eye, -eye, eye, -eye]),
+        A_ub=sparse.hstack([-leaves[origins], sparse.csr_array((len(origins), 4 * count))]),
+        b_ub=-unsent[origins] / unit,
+        A_eq=sparse.hstack([(enters - leaves)[touched], eye, -eye, eye, -eye]),
         b_eq=-surplus[touched] / unit,
-        bounds=[(0, None)] * arcs
-        + [(0, most / unit) for most in np.tile(allowed[touched], 2)]
-        + [(0, None)] * 2 * count,
+        bounds=[(0.0, np.inf)] * arcs + cheap + [(0.0, np.inf)] * 2 * count,
         options={"primal_feasibility_tolerance": 1e-10},
     )
     return np.maximum(solution.x[:arcs], 0.0) * unit, 1e-9 * unit

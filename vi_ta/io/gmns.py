@@ -51,6 +51,8 @@ def read_network(link_file: Path, reading: Reading, given: Units, classes: bool)
     folder = link_file.parent
     links = read_table(link_file, reading, _LINK_COLUMNS, _DIALECT)
     links.require("from_node_id", "to_node_id")
+    if len(links) == 0:
+        raise InputError(f"{link_file}: there are no links.")
     nodes = None
     if node_file := file_in(folder, "node.csv"):
         nodes = _nodes(read_table(node_file, reading, _NODE_COLUMNS), reading)
@@ -179,6 +181,8 @@ def _roads(links: Table, reading: Reading) -> Table:
     closed = np.array([not (listed & _MOTOR_USES) for listed in uses], bool) & ~links.blank(
         "allowed_uses"
     )
+    if closed.all():
+        raise InputError(f"{links.source}: allowed_uses opens no link to cars; give a class.csv.")
     if closed.any():
         reading.notes.append(
             f"{links.where(int(closed.argmax()), 'allowed_uses')}: {closed.sum()} links are not open "

@@ -3,19 +3,16 @@
 from ..loading.model import Model
 from ..loading.static import StaticModel
 from .averaging import FW, MSA
-from .columns import COLUMNS
+from .columns import COLUMNS, is_small
 from .direct import DIRECT
 from .epm import EPM
 from .gp import GP
 from .method import Method
 
 STATIC_METHODS = (GP, COLUMNS, DIRECT, FW, MSA, EPM)
-_SMALL = 50_000  # OD pairs times links
 
 
 def quickest(model: Model) -> Method:
     """The algebraic route where it is quick, and the compiled one beyond."""
     plain = isinstance(model, StaticModel) and model.cost is model.own_cost
-    return (
-        COLUMNS if plain and len(model.problem.pairs) * model.problem.network.size <= _SMALL else GP
-    )
+    return COLUMNS if plain and is_small(model.problem) else GP

@@ -117,7 +117,7 @@ def draw_links(
                 "color": color,
                 "shrinkA": 0,
                 "shrinkB": 0,
-                "mutation_scale": 15,
+                "mutation_scale": 22,
                 "linewidth": 0,
             }
             ax.annotate("", tuple(curve[7]), tuple(curve[6]), arrowprops=arrow, zorder=2)

@@ -10,6 +10,7 @@ import pandas as pd
 from ..arrays import Ids, Ints
 
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(\.0*)?")
+_SCIENTIFIC = re.compile(r"-?[0-9]\.[0-9]+[eE]\+0[0-9]")  # as numpy.savetxt writes whole numbers
 _ITEM = re.compile(r"(?:[^;\\]|\\.?)+", re.DOTALL)
 
 
@@ -20,6 +21,8 @@ def key(value: object) -> str:
     if isinstance(value, Real) and float(value).is_integer():
         return str(int(float(value)))
     text = str(value).strip()
+    if _SCIENTIFIC.fullmatch(text) and float(text).is_integer():
+        return str(int(float(text)))
     return whole[1] if (whole := _WHOLE.fullmatch(text)) else text
 
 
