@@ -23,6 +23,7 @@ from vi_ta.methods.choices import Choices
 from vi_ta.methods.driver import side_solve
 from vi_ta.methods.gp import improved
 
+Case = tuple[Callable[[], vi_ta.Problem], dict[str, Any], float | None]
 SIOUX: dict[str, Any] = {"step": 30, "interval": 120, "k_shortest": 5}
 
 
@@ -54,26 +55,47 @@ _LARGE_GRID = partial(
     examples.grid, 50, zones=200, pairs=2500, dynamic=True, load=0.2, duration=1800
 )
 _COLUMNS = {"SiouxFalls": 1, "Anaheim": 1, "Barcelona": 15, "Winnipeg": 15, "Chicago-Sketch": 20}
-# Each case: its problem, the arguments of its solve, and its target in seconds.
-CASES: dict[str, tuple[Callable[[], vi_ta.Problem], dict[str, Any], float | None]] = {
-    **{f"`columns`, {n}": (_on(n), {"method": "columns", "gap": 1e-12}, s) for n, s in _COLUMNS.items()},
-    **{f"`direct`, {n}": (_on(n), {"method": "direct", "gap": 1e-6}, None) for n in ("SiouxFalls", "Anaheim")},
-    "`system-optimum`, Chicago-Sketch": (_on("Chicago-Sketch"), {"formulation": "system-optimum", "gap": 1e-10}, 10),
-    "two classes, Chicago-Sketch": (two_classes, {"gap": 1e-10}, 10),
-    "`static-vi`, Winnipeg-Asymmetric": (_on("Winnipeg-Asymmetric"), {"formulation": "static-vi", "junction_hours": 7, "gap": 1e-8}, 60),
-    "`ctm-vi`, Sioux Falls at 0.4, coarse": (partial(sioux, 0.4), SIOUX | {"gap": 1e-4}, 60),
-    "`ctm-vi`, Sioux Falls at 0.4": (partial(sioux, 0.4), SIOUX | {"gap": 1e-6}, 60),
-    "`ctm-vi`, Sioux Falls at 0.6": (partial(sioux, 0.6), SIOUX | {"gap": 1e-3}, 120),
-    "`mn-control`, six-link, 10 s step": (partial(examples.six_link, dynamic=True), {"formulation": "mn-control", "gap": 1e-8}, 20),
-    "`mn-control`, six-link, 2 s step": (partial(examples.six_link, dynamic=True), {"formulation": "mn-control", "gap": 1e-8, "step": 2, "interval": 2}, 20),
-    **{f"`{f}`, 5 x 5 grid, 60 steps": (_SMALL_GRID, {"formulation": f, "step": 30, "horizon": 1800, "gap": 1e-6}, 60) for f in ("mn-optimum", "ctm-optimum")},
-}  # fmt: skip
+_OPTIMUM = {"step": 30, "horizon": 1800, "gap": 1e-6}
+_SIX_LINK = partial(examples.six_link, dynamic=True)
+
+
+def _case(make: Callable[[], vi_ta.Problem], target: float | None, **arguments: Any) -> Case:
+    """A problem, the arguments of its solve, and its target in seconds."""
+    return make, arguments, target
+
+
+CASES = {
+    **{
+        f"`columns`, {name}": _case(_on(name), target, method="columns", gap=1e-12)
+        for name, target in _COLUMNS.items()
+    },
+    **{
+        f"`direct`, {name}": _case(_on(name), None, method="direct", gap=1e-6)
+        for name in ("SiouxFalls", "Anaheim")
+    },
+    "`system-optimum`, Chicago-Sketch": _case(
+        _on("Chicago-Sketch"), 10, formulation="system-optimum", gap=1e-10
+    ),
+    "two classes, Chicago-Sketch": _case(two_classes, 10, gap=1e-10),
+    "`static-vi`, Winnipeg-Asymmetric": _case(
+        _on("Winnipeg-Asymmetric"), 60, formulation="static-vi", junction_hours=7, gap=1e-8
+    ),
+    "`ctm-vi`, Sioux Falls at 0.4, coarse": _case(partial(sioux, 0.4), 60, gap=1e-4, **SIOUX),
+    "`ctm-vi`, Sioux Falls at 0.4": _case(partial(sioux, 0.4), 60, gap=1e-6, **SIOUX),
+    "`ctm-vi`, Sioux Falls at 0.6": _case(partial(sioux, 0.6), 120, gap=1e-3, **SIOUX),
+    **{
+        f"`mn-control`, six-link, {step} s step": _case(
+            _SIX_LINK, 20, formulation="mn-control", gap=1e-8, step=step, interval=step
+        )
+        for step in (10, 2)
+    },
+    **{
+        f"`{name}`, 5 x 5 grid, 60 steps": _case(_SMALL_GRID, 60, formulation=name, **_OPTIMUM)
+        for name in ("mn-optimum", "ctm-optimum")
+    },
+}
 GRID = {
-    "`ctm-vi`, 2,500 nodes and OD pairs": (
-        _LARGE_GRID,
-        {"interval": 120, "gap": 1e-3, "threads": 2},
-        600.0,
-    )
+    "`ctm-vi`, 2,500 nodes and OD pairs": _case(_LARGE_GRID, 600, interval=120, gap=1e-3, threads=2)
 }
 
 

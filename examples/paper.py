@@ -142,7 +142,9 @@ def main() -> None:
         "--out", type=Path, default=Path("figures"), help="a folder for the figures"
     )
     out = parser.parse_args().out
-    warnings.filterwarnings("ignore", ".*first-in first-out")  # the paths are given, so no search matters
+    warnings.filterwarnings(
+        "ignore", ".*first-in first-out"
+    )  # the paths are given, so no search matters
     out.mkdir(parents=True, exist_ok=True)
 
     static = {

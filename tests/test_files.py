@@ -170,7 +170,8 @@ def test_an_ambiguous_number_is_not_guessed(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", [",2,1\n2,0,0\n1,70,0\n", "zone,1.0,2.0\n1,,70\n2,0,\n", "Total,Von,Nach\n70,1.0E+00,2\n"]
+    "text",
+    [",2,1\n2,0,0\n1,70,0\n", "zone,1.0,2.0\n1,,70\n2,0,\n", "Total,Von,Nach\n70,1.0E+00,2\n"],
 )
 def test_demand_layouts(tmp_path, text):
     columns = {"Von": "o_zone_id", "Nach": "d_zone_id"} if "Von" in text else None

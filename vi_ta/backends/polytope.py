@@ -118,9 +118,9 @@ class Polytope:
                 graph.sink[pairs.destination[own]],
                 demand[own],
             )
-            for place, route, flow in found:
+            for member, route, flow in found:
                 routes.append([a for a in arcs[route].tolist() if a < self.problem.network.size])
-                pair.append(int(own[place]))
+                pair.append(int(own[member]))
                 h.append(flow)
             first += len(arcs)
         traced, order = PathSet.of(routes, pair, len(pairs))

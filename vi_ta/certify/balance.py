@@ -55,7 +55,9 @@ def _at_nodes(
     allowed = (enters + leaves) @ (margin + NOISE * np.abs(flow)) + NOISE * (starting + ending)
     if free.any():
         surplus = (enters - leaves) @ flow + starting - ending
-        flow[free], lost = _fill(enters[:, free], leaves[:, free], surplus, starting - leaves @ flow, allowed)
+        flow[free], lost = _fill(
+            enters[:, free], leaves[:, free], surplus, starting - leaves @ flow, allowed
+        )
         x[unknown] = flow[: network.size][unknown]
         allowed = allowed + lost
     inflow, outflow = enters @ flow, leaves @ flow
@@ -95,7 +97,13 @@ def _at_nodes(
     return found
 
 
-def _fill(enters: sparse.csr_array, leaves: sparse.csr_array, surplus: Floats, unsent: Floats, allowed: Floats) -> tuple[Floats, float]:
+def _fill(
+    enters: sparse.csr_array,
+    leaves: sparse.csr_array,
+    surplus: Floats,
+    unsent: Floats,
+    allowed: Floats,
+) -> tuple[Floats, float]:
     """The least flows on the unknown arcs that come closest to balance, and the solver's error.
 
     They also carry away the `unsent` trips of each origin, which balance alone would net out.

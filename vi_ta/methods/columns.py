@@ -17,7 +17,6 @@ from .gp import improved
 from .master import damped, generate_columns
 from .method import Method, Task
 
-
 _SMALL = 10_000  # OD pairs times links
 _ROUGH = 1e-5  # the gap to which compiled rounds start a larger problem
 
@@ -27,7 +26,9 @@ def is_small(problem: Problem) -> bool:
     return len(problem.pairs) * problem.network.size <= _SMALL
 
 
-def column_generation(task: Task, *, solver: str = "CLARABEL", compiled_start: bool | None = None) -> Iterator[Iterate]:
+def column_generation(
+    task: Task, *, solver: str = "CLARABEL", compiled_start: bool | None = None
+) -> Iterator[Iterate]:
     """
     Args:
         solver: any installed cvxpy solver of quadratic programs.
