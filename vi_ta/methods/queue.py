@@ -2,37 +2,32 @@
 
 A vehicle added to a queue delays all who join it later, so plain projection steps must be tiny.
 Each step here solves a model of the last loading instead, in which every link is a point queue.
-What the model leaves out (merging, spillback) is covered by a proximal term. Its stiffness is kept
-by pair and interval: it grows when that pair's step turns back, and relaxes while it does not.
+What the model leaves out (merging, spillback) is covered by a proximal term.
 """
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from itertools import count
 
 import numpy as np
 
 from ..arrays import Floats
+from ..costs.power import Power
 from ..dynamic.model import DynamicModel
 from ..dynamic.traffic import Traffic
 from ..errors import InputError
 from ..loading.model import Iterate
+from ..loading.static import StaticModel
 from ..problem.paths import PathFlows
 from . import queue_shifts
 from .averaging import msa_start
+from .gp import GP
 from .method import Method, Task
+from .stiffness import Stiffness
 
 _MSA_STEPS = 10
+_SMALL = 1000  # pairs times intervals, up to which MSA gives the start
 _STEPS_A_SEARCH = 2  # where paths grow
-_FIRST, _STIFFEST = 1.0, 1e6  # in mean trip times for the pair's whole demand
-# From bold to calm: the least stiffness, its growth on a turn, and its relaxation otherwise.
-_TEMPERS = (
-    (0.003, 1.5, 0.08),
-    (0.003, 1.6, 0.02),
-    (0.05, 1.5, 0.05),
-    (0.2, 1.3, 0.02),
-    (0.2, 2.0, 0.05),
-)
-_PATIENCE = 8  # iterations without a clearly better gap before the next temper; then longer
+_AVERAGED = 8  # iterations
 _SETBACK = 100  # times the best gap, at which the method returns to the best flows
 
 
@@ -43,38 +38,72 @@ def queue_steps(task: Task) -> Iterator[Iterate]:
         raise InputError(
             "The method 'queue' needs actual travel time under the CTM or MN model; try 'auto'."
         )
-    best = now = yield from msa_start(task, _MSA_STEPS)
-    traffic = model.traffic(now.flows)
-    stiffness, temper, improved = np.full(model.demand.shape, _FIRST), 0, 0
-    marked = best.gap
+    best = now = yield from _start(task, model)
+    traffic, stiffness = model.traffic(now.flows), Stiffness(model.demand.shape, now.gap)
     last = PathFlows(now.flows.paths, np.zeros_like(now.costs))
-    for iteration in count():
+    mean = now.flows
+    for iteration in count(1):
         flows, costs = now.flows, now.costs
-        softest, growth, relaxation = _TEMPERS[temper % len(_TEMPERS)]
         paths, before = flows.paths, last.within(flows.paths)[0].h
         for step in range(1 if model.paths else _STEPS_A_SEARCH):
             costs = model.costs(paths, traffic) if step else costs
-            change = _shifted(model, flows, costs, traffic, stiffness) - flows.h
-            along = paths.sum_by_pair(change * before)
-            rate = max(
-                relaxation, 0.3 * 0.9**iteration
-            )  # quick at first, to find each pair's scale
-            factor = np.where(along < 0, growth, 1 - rate * np.where(along > 0, 1.0, 0.25))
-            stiffness = np.clip(stiffness * factor, softest, _STIFFEST)
-            h = flows.h + change
-            served = np.maximum(paths.sum_by_pair(h), 1e-300)
+            h = _shifted(model, flows, costs, traffic, stiffness.value)
+            change, served = h - flows.h, np.maximum(paths.sum_by_pair(h), 1e-300)
+            stiffness.after_step(paths, change, before)
             flows, before = PathFlows(paths, h * (model.demand / served)[paths.pair]), change
             traffic = model.traffic(flows)
         last, now = PathFlows(paths, before), model.price(flows, True, traffic)
         yield now
-        if now.gap < best.gap:
-            best = now
-            if now.gap < 0.9 * marked:
-                marked, improved = now.gap, iteration
-        elif now.gap > max(_SETBACK * best.gap, 0.01) or (now.gap > 1 > best.gap):
-            now, stiffness, traffic = best, 2 * stiffness, model.traffic(best.flows)
-        elif iteration - improved > _PATIENCE * (1 + temper) ** 2:
-            temper, improved = temper + 1, iteration
+        mean = _blended(mean, flows, 1 / ((iteration - 1) % _AVERAGED + 1))
+        if iteration % _AVERAGED == 0:  # steps that circle an equilibrium have their mean near it
+            loaded = model.traffic(mean)
+            yield (centre := model.price(mean, True, loaded))
+            best = centre if centre.gap < best.gap else best
+            if centre.gap < now.gap / 2:  # a mean also lags, so it must be clearly better
+                now, traffic = centre, loaded
+        best = now if now.gap < best.gap else best
+        if now.gap > max(_SETBACK * best.gap, 0.01) or (now.gap > 1 > best.gap):
+            now, traffic = best, model.traffic(best.flows)
+            stiffness.after_setback()
+        else:
+            stiffness.after_iteration(now.gap)
+
+
+def _blended(mean: PathFlows, flows: PathFlows, weight: float) -> PathFlows:
+    if weight == 1:
+        return flows
+    if mean.paths is flows.paths:
+        return PathFlows(mean.paths, (1 - weight) * mean.h + weight * flows.h)
+    paths, old, new = mean.paths.union(flows.paths)
+    h = np.zeros((len(paths), flows.h.shape[1]))
+    np.add.at(h, old, (1 - weight) * mean.h)
+    np.add.at(h, new, weight * flows.h)
+    return PathFlows(paths, h)
+
+
+def _start(task: Task, model: DynamicModel) -> Generator[Iterate, None, Iterate]:
+    """All or nothing jams a large network. The routes of a static equilibrium at the peak rate,
+    with time doubling at capacity, spread the traffic and cost no loading."""
+    if task.warm or model.demand.size <= _SMALL:
+        return (yield from msa_start(task, _MSA_STEPS))
+    time, rate = model.cells.free_time / model.cells.seconds, model.demand.sum(axis=1)
+    capacity = model.cells.layout.capacity[: len(time)] * 3600 / model.cells.step
+    static = StaticModel(model.problem, Power(time, time, capacity, np.full(len(time), 4.0)))
+    static.demand = rate * model.demand.sum(axis=0).max() / rate.sum()
+    now = model.price(model.fitted(_in_every_interval(model, static, task)))
+    yield now
+    return now
+
+
+def _in_every_interval(model: DynamicModel, static: StaticModel, task: Task) -> PathFlows:
+    start = Task(static, static.start(), False, 1e-3, task.clock)
+    flows = next(
+        now for k, now in enumerate(GP.run(start)) if now.gap <= start.gap or k == 30
+    ).flows
+    pair = flows.paths.pair
+    return PathFlows(
+        flows.paths, (flows.h / static.demand[pair])[:, None] * model.demand[pair]
+    ).used()
 
 
 def _shifted(
@@ -84,7 +113,8 @@ def _shifted(
     least = paths.least_by_pair(costs)
     excess = costs - least[paths.pair]
     # An idle path that is much dearer than its pair's cheapest stays idle for this step.
-    reach = np.minimum(5 * excess[flows.h > 0].max(), 0.1 * least[paths.pair])
+    worst = -paths.least_by_pair(-excess * (flows.h > 0))
+    reach = (2 * worst + 5 * (flows.h * excess).sum() / flows.h.sum())[paths.pair]
     considered = (flows.h > 0) | (excess <= reach)
     choices = np.flatnonzero(
         ((paths.sum_by_pair(considered.astype(np.int64)) > 1) & (model.demand > 0)).T
@@ -96,20 +126,20 @@ def _shifted(
         paths.pair_start, paths.start, paths.links, cells.layout.gate, queues,
         model.routes.leave + late, cells.per_interval, np.where(considered, costs / cells.step, np.inf),
         stiffness * mean_time / np.maximum(model.demand * hours, 1e-300), trips, choices,
-        np.empty(len(paths)), np.empty(len(queues.time), np.int64),
+        np.zeros(len(paths)), np.zeros(len(queues.time), np.int64),
     )  # fmt: skip
     return np.maximum(trips, 0.0) / hours
 
 
 def _queues(model: DynamicModel, traffic: Traffic) -> queue_shifts.Queues:
-    time = np.ascontiguousarray(traffic.time.T)
-    shape = traffic.inflow.shape[::-1]
+    time, layout = np.ascontiguousarray(traffic.time.T), model.cells.layout
+    by_step = traffic.inflow.shape[::-1]
+    exits, entries = (queue_shifts.Queue(np.zeros(by_step), np.zeros(time.shape)) for _ in range(2))
     queues = queue_shifts.Queues(
-        time, np.empty(shape), np.empty(shape), np.empty_like(time), np.empty_like(time)
+        time, np.zeros(by_step), np.zeros(time.shape), layout.capacity, exits, entries
     )
     assert traffic.service is not None
-    layout = model.cells.layout
-    queue_shifts.fill(traffic.inflow, traffic.service, layout.lag, layout.capacity, queues)
+    queue_shifts.fill(traffic.inflow, traffic.service, layout.lag, layout.links, queues)
     return queues
 
 
