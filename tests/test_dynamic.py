@@ -298,3 +298,11 @@ def test_dynamic_sioux_falls(tntp):
     )
     assert result.certificate.total_cost / free == approx(1.2, abs=0.1)
     assert result.certificate.network_gap >= result.certificate.relative_gap
+
+
+def test_a_city_that_all_or_nothing_would_jam():
+    city = examples.grid(12, zones=30, pairs=150, dynamic=True, load=0.25, duration=1200)
+    model = DynamicModel(True, city, interval=120)
+    assert model.price(model.start()).gap > 0.3
+    result = vi_ta.solve(city, interval=120, gap=2e-3, max_iterations=300)
+    assert vi_ta.check(city, result.paths, interval=120, gap=2e-3).passed

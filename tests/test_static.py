@@ -296,3 +296,9 @@ def test_the_certificates_two_searches_agree(seed):
 
     matrix = sparse.random_array((40, 40), density=0.08, format="csr", rng=seed)
     assert _threaded(matrix, np.arange(40)) == approx(sparse.csgraph.dijkstra(matrix))
+
+
+def test_gp_does_not_crawl_on_an_overloaded_network():
+    assert vi_ta.solve(
+        examples.grid(12, load=3), method="gp", gap=1e-12, max_iterations=75
+    ).converged

@@ -1,9 +1,11 @@
 import os
+import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import pytest
+from conftest import ROOT
 from pytest import approx
 
 import vi_ta
@@ -68,3 +70,26 @@ def test_a_dask_cluster_with_a_worker_killed(tmp_path):
             examples.braess(), scenarios, executor=client, out=tmp_path / "out", method="gp"
         )
     assert (tmp_path / "killed").exists() and table["total_cost"].tolist() == approx(COSTS)
+
+
+def test_format_version_1_still_resumes(tmp_path):
+    stored = shutil.copytree(ROOT / "tests" / "stored" / "sweep-1", tmp_path / "sweep")
+    closed = ThreadPoolExecutor()
+    closed.shutdown()  # so nothing can be solved again
+    table = vi_ta.sweep(examples.braess(), {"closed": {"close": [4]}}, out=stored, executor=closed)
+    assert table["total_cost"].tolist() == approx([498])
+
+
+def test_functions_of_one_name_are_told_apart(tmp_path):
+    def run(slope):
+        problem = examples.pigou()
+        scenario = {"formulation": "static-vi", "path_costs": lambda h: slope * h + 1}
+        paths = {"o_zone_id": 1, "d_zone_id": 2, "link_sequence": ["1", "2"]}
+        with ThreadPoolExecutor(1) as pool:
+            return vi_ta.sweep(
+                problem.replace(paths=paths), [scenario], out=tmp_path, executor=pool
+            )
+
+    assert run(2)["total_cost"].tolist() == run(2)["total_cost"].tolist() == approx([2])
+    with pytest.raises(vi_ta.InputError, match="other settings"):
+        run(4)

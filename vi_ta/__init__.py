@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from .result import Result
     from .saved import load
     from .solving import solve
-    from .sweeping import sweep
+    from .sweeping.sweep import sweep
     from .verdict import Check
 
 __version__ = "0.1.0"
@@ -81,7 +81,7 @@ _HOMES = {
     "read": "io.problems",
     "sensitivity": "analysis.derivatives",
     "solve": "solving",
-    "sweep": "sweeping",
+    "sweep": "sweeping.sweep",
     "write": "io.writers",
 }
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import inspect
 import os
-import time
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -15,13 +13,13 @@ import numpy as np
 import pandas as pd
 
 from . import options as opts
-from . import registry, solving
+from . import solving
 from .arrays import Bools, Floats
+from .crosscheck.candidates import by_name, solver_of, timed
 from .crosscheck.checking import check
 from .crosscheck.sources import as_result
-from .errors import InputError, InputWarning, NotConvergedWarning, SolverError
+from .errors import InputWarning, NotConvergedWarning
 from .io.files import writing
-from .methods import Method
 from .problem import Problem, ids
 from .registry import Formulation
 from .result import Result
@@ -81,8 +79,8 @@ def compare(
         time_limit: in seconds, for each of them.
         **options: those of the formulations.
     """
-    judge, named = solving.choose(problem, formulation), _named(candidates)
-    takers = [judge, *(spec[0] for c in named.values() if (spec := _solver(problem, judge, c)))]
+    judge, named = solving.choose(problem, formulation), by_name(candidates)
+    takers = [judge, *(spec[0] for c in named.values() if (spec := solver_of(problem, judge, c)))]
     opts.refuse_others(
         options, "these formulations", *(solving.model_factory(f, problem, options) for f in takers)
     )
@@ -116,12 +114,12 @@ def compare(
             warnings.simplefilter("ignore", NotConvergedWarning)  # the table shows every gap
             warnings.simplefilter("ignore", InputWarning)  # and every note
             seconds: float | None = None
-            if spec := _solver(problem, judge, candidate):
+            if spec := solver_of(problem, judge, candidate):
                 candidate = solving.solve(
                     problem, spec[0], method=spec[1], gap=gap, time_limit=time_limit, **own(spec[0])
                 )
             if callable(candidate):
-                found, seconds = _timed(problem, name, candidate, judged, history, time_limit)
+                found, seconds = timed(problem, name, candidate, judged, history, time_limit)
             else:
                 found = judged(candidate := as_result(candidate))
         if isinstance(candidate, Result):
@@ -168,74 +166,6 @@ def compare(
         links,
         pd.DataFrame(history, columns=["candidate", "seconds", "relative_gap"]),
     )
-
-
-def _named(candidates: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
-    if isinstance(candidates, Mapping):
-        named = {str(name): candidate for name, candidate in candidates.items()}
-    else:
-        named = {}
-        several = isinstance(candidates, Iterable) and not isinstance(
-            candidates, str | pd.DataFrame | pd.Series | np.ndarray
-        )
-        for number, candidate in enumerate(candidates if several else [candidates], 1):
-            name = (
-                getattr(candidate, "__name__", None)
-                or getattr(candidate, "method", None)
-                or getattr(candidate, "name", None)
-            )
-            name = Path(candidate).name if isinstance(candidate, str | os.PathLike) else name
-            name = name if isinstance(name, str) else "flows"
-            named[name if name not in named else f"{name} ({number})"] = candidate
-    if not named:
-        raise InputError(
-            "There is nothing to compare: name at least one method, formulation or file."
-        )
-    return named
-
-
-def _solver(
-    problem: Problem, judge: Formulation, candidate: Any
-) -> tuple[Formulation, str | Method] | None:
-    """The formulation and method that a candidate names, if it is not flows."""
-    if isinstance(candidate, Method):
-        return judge, candidate
-    if not isinstance(candidate, str) or Path(candidate).exists():
-        return None
-    name, _, method = candidate.partition(":")
-    if name in registry.names():
-        return registry.find(name), method or "auto"
-    methods = ["auto", *(method.name for method in judge.methods)]
-    if candidate not in methods:
-        raise InputError(
-            f"{candidate!r} is no file, no method of {judge.name!r} ({', '.join(methods)}) and no "
-            f"formulation ({', '.join(registry.names())})."
-        )
-    return judge, candidate
-
-
-def _timed(
-    problem: Problem,
-    name: str,
-    function: Any,
-    judged: Any,
-    history: list[tuple[str, float, float]],
-    limit: float | None,
-) -> tuple[Check, float]:
-    """Run the user's solver. The clock stops while its flows are checked."""
-    found, spent, began = None, 0.0, time.perf_counter()
-    answer = function(problem)
-    for flows in answer if inspect.isgenerator(answer) else [answer]:
-        spent += time.perf_counter() - began
-        found = judged(flows)
-        if found.relative_gap is not None:
-            history.append((name, spent, found.relative_gap))
-        if limit is not None and spent > limit:
-            break
-        began = time.perf_counter()
-    if found is None:
-        raise SolverError(f"{name} yielded no flows.")
-    return found, spent
 
 
 def _totals(links: pd.DataFrame) -> pd.DataFrame:

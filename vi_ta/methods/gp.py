@@ -1,27 +1,49 @@
 """Compiled path-based gradient projection."""
 
+from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from ..arrays import Floats
 from ..costs.base import finite_slope
 from ..costs.tabled import tangent_table
+from ..errors import SolverError
 from ..loading.model import Iterate
 from ..loading.static import StaticModel
 from .choices import Choices
 from .master import damped, generate_columns
 from .method import Method, Task
+from .newton_step import newton_step
 from .shifts import sweep
 
 _SWEEPS = 200  # over the choices, at most, between two searches for routes
 _PROGRESS = 0.03  # the share of the excess cost that is left to the next round
+# Costs of very unlike slopes make sweeps crawl. Newton's step then helps, if its program is small.
+_SLOW_ROUNDS = 5  # in which the gap has not fallen to a quarter
+_NEAR, _FLOOR = 1e-4, 1e-13
+_NEWTON_SIZE = 500_000  # links of all options
 
 
 def gradient_projection(task: Task) -> Iterator[Iterate]:
     model = task.model
     assert isinstance(model, StaticModel)
-    return generate_columns(model, task.start, lambda choices, now: improved(model, choices, now))
+    gaps: deque[float] = deque(maxlen=_SLOW_ROUNDS)
+
+    def improve(choices: Choices, now: Iterate) -> Floats:
+        assert now.link_flow is not None
+        gaps.append(now.gap)
+        slow = len(gaps) == _SLOW_ROUNDS and gaps[0] / 4 < min(gaps) and _FLOOR < now.gap < _NEAR
+        if slow and len(choices.options.links) <= _NEWTON_SIZE:
+            with suppress(SolverError):
+                change = newton_step(model.cost, choices, now.link_flow, "CLARABEL", task.clock)
+                gaps.popleft()  # the next round is of sweeps
+                return damped(model.cost, choices, now.link_flow, change)
+            gaps.clear()
+        return improved(model, choices, now)
+
+    return generate_columns(model, task.start, improve)
 
 
 def improved(model: StaticModel, choices: Choices, now: Iterate) -> Floats:

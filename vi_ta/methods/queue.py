@@ -6,6 +6,7 @@ What the model leaves out (merging, spillback) is covered by a proximal term.
 """
 
 from collections.abc import Generator, Iterator
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -20,11 +21,13 @@ from ..loading.static import StaticModel
 from ..problem.paths import PathFlows
 from . import queue_shifts
 from .averaging import msa_start
-from .gp import GP
+from .gp import improved
+from .master import generate_columns
 from .method import Method, Task
 from .stiffness import Stiffness
 
 _MSA_STEPS = 10
+_STATIC_ROUNDS = 30
 _SMALL = 1000  # pairs times intervals, up to which MSA gives the start
 _STEPS_A_SEARCH = 2  # where paths grow
 _AVERAGED = 8  # iterations
@@ -90,20 +93,12 @@ def _start(task: Task, model: DynamicModel) -> Generator[Iterate, None, Iterate]
     capacity = model.cells.layout.capacity[: len(time)] * 3600 / model.cells.step
     static = StaticModel(model.problem, Power(time, time, capacity, np.full(len(time), 4.0)))
     static.demand = rate * model.demand.sum(axis=0).max() / rate.sum()
-    now = model.price(model.fitted(_in_every_interval(model, static, task)))
-    yield now
-    return now
-
-
-def _in_every_interval(model: DynamicModel, static: StaticModel, task: Task) -> PathFlows:
-    start = Task(static, static.start(), False, 1e-3, task.clock)
-    flows = next(
-        now for k, now in enumerate(GP.run(start)) if now.gap <= start.gap or k == 30
-    ).flows
+    rounds = generate_columns(static, static.start(), partial(improved, static))
+    flows = next(now for k, now in enumerate(rounds) if now.gap < 1e-3 or k == _STATIC_ROUNDS).flows
     pair = flows.paths.pair
-    return PathFlows(
-        flows.paths, (flows.h / static.demand[pair])[:, None] * model.demand[pair]
-    ).used()
+    h = (flows.h / static.demand[pair])[:, None] * model.demand[pair]
+    yield (now := model.price(model.fitted(PathFlows(flows.paths, h).used())))
+    return now
 
 
 def _shifted(
