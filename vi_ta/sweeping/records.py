@@ -35,7 +35,7 @@ def folder_name(name: object) -> str:
 def fingerprint(value: Any) -> str:
     def text(item: Any) -> Any:
         if isinstance(item, pd.DataFrame | pd.Series):
-            return item.to_csv()
+            return item.to_csv(lineterminator="\n")
         if isinstance(item, np.ndarray | np.generic):
             return item.tolist()
         if isinstance(item, partial):
