@@ -28,10 +28,9 @@ def test_the_peers_get_their_verdicts(data, tntp):
 )
 def test_published_flows_pass(data, tntp, name):
     (file,) = (data / "tntp" / name).glob("*_flow.tntp")
-    found = vi_ta.check(tntp(name), file, gap=1e-10, strict=name in ("SiouxFalls", "Anaheim"))
-    assert found.passed and found.level == (
-        "routes" if name in ("SiouxFalls", "Anaheim") else "balance"
-    )
+    assert vi_ta.check(tntp(name), file, gap=1e-10).level == "balance"
+    found = vi_ta.check(tntp(name), file, gap=1e-10, strict=True)
+    assert found.passed and found.level == "routes"
 
 
 @pytest.mark.parametrize("decimals", [0, 2])
@@ -77,7 +76,9 @@ def test_a_shortcut_through_a_zone():
 @pytest.mark.parametrize(
     ("across", "cause"), [(1, "gap is negative"), (9, "no routes serve every OD pair")]
 )
-def test_swapped_destinations(across, cause):
+@pytest.mark.parametrize("rounds", [1, 700], ids=["by the program", "by compiled rounds"])
+def test_swapped_destinations(across, cause, rounds, monkeypatch):
+    monkeypatch.setattr("vi_ta.crosscheck.near_routing._ROUNDS", rounds)
     links = [(1, 3, 5, 0), (2, 4, 5, 0), (1, 4, across, 0), (2, 3, across, 0)]
     problem = linear(links, trips((1, 3, 10), (2, 4, 10)))
     assert cause in vi_ta.check(problem, [0, 0, 10, 10], strict=True).violations[0]

@@ -18,21 +18,19 @@ from ..backends.stopping import Clock
 from ..certify.balance import NOISE, balanced
 from ..certify.certificate import infeasible, ratio
 from ..certify.static import Observed
-from ..errors import InputError, InputWarning, some
+from ..errors import InputError, InputWarning
 from ..io import demand as demand_files
 from ..io.files import Reading
 from ..loading.model import Model, Report
 from ..loading.static import StaticModel
-from ..methods import GP
-from ..methods.driver import side_solve
 from ..problem import Problem
-from ..problem.paths import PathSet
 from ..problem.table import Table
 from ..registry import Formulation
 from ..result import Result
 from ..verdict import Check
 from .link_rows import read_link_flows
 from .path_rows import holds_paths, read_path_flows
+from .routability import queue_delays, unserved
 from .sources import as_result, flow_table
 
 _COARSE = 0.005  # rounding that could hide more than this share of the flow is not allowed for
@@ -157,7 +155,7 @@ def _of_paths(
         seen = Observed(
             x,
             flows,
-            prices=_queue_delays(model, x, clock),
+            prices=queue_delays(model, x, clock),
             slack=float(slack.max()) * np.sqrt(len(slack)),
         )
         return model.review(seen), "paths", 0.0
@@ -184,7 +182,7 @@ def _of_links(
     x, violations = balanced(problem, given.x, slack, given.unknown, demand)
     seen = Observed(x, served=served, slack=model.pce @ slack)
     if model.most is not None and not violations:
-        seen = replace(seen, prices=_queue_delays(model, x, clock))
+        seen = replace(seen, prices=queue_delays(model, x, clock))
     judgement, report = model.judge(seen), model.review(seen)
     proof, level = judgement.certificate, "balance"
     rounding = ratio(float((slack * judgement.cost).sum()), proof.shortest_path_cost or 1.0)
@@ -198,25 +196,13 @@ def _of_links(
         elif _one_commodity(problem):
             level = "routes"
         elif strict:
-            from .routing_program import route_within
-
             most = np.where(given.unknown, np.inf, x + slack + NOISE * x)
-            routing = route_within(
-                problem, np.maximum(judgement.cost, 0), most, demand, _seed(problem), clock, False
-            )
-            level = "balance" if routing.fits is None else "routes"
-            if routing.fits is None:
+            found = unserved(model, judgement.cost, most, demand, clock)
+            level, violations = "balance" if found is None else "routes", found or []
+            if found is None:
                 reading.notes.append(
                     "The multi-commodity program ended undecided; only balance is proved."
                 )
-            elif not routing.fits:
-                over = routing.overflow.sum(axis=0)
-                links = np.argsort(-over)[: int((over > 1e-3 * over.max()).sum())]
-                cases = (f"{over[a]:.6g} on link {problem.network.link_name(a)}" for a in links)
-                violations = [
-                    "the flows balance, but no routes serve every OD pair within them; the nearest "
-                    f"routing found needs more: {some(cases, len(links), 5)}"
-                ]
     if violations:
         links_only = {"links": report.tables["links"]}
         return Report(infeasible([*violations, *proof.violations]), links_only), level, 0.0
@@ -231,23 +217,6 @@ def _one_commodity(problem: Problem) -> bool:
         <= 1
         for k in range(len(problem.user_classes))
     )
-
-
-def _seed(problem: Problem) -> PathSet:
-    """Paths that are likely to be needed: those of a rough equilibrium."""
-    return side_solve(StaticModel(problem), GP, 1e-6).flows.paths
-
-
-def _queue_delays(model: StaticModel, x: Floats, clock: Clock) -> Floats:
-    """The delays on full links that make the gap of these flows least."""
-    from .routing_program import route_within
-
-    assert model.most is not None
-    cost = model.own_cost.value(model.pce @ x) + model.fixed
-    routing = route_within(
-        model.problem, cost, model.most, model.demand, _seed(model.problem), clock, True
-    )
-    return np.tile(routing.price * bool(routing.fits), (len(x), 1))
 
 
 def _served(problem: Problem, served: Any, reading: Reading) -> Floats:

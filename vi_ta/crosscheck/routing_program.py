@@ -10,7 +10,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import highspy
 import numpy as np
 from scipy import sparse
 
@@ -23,7 +22,7 @@ from ..problem import Problem
 from ..problem.paths import PathFlows, PathSet
 from ..routing import sums
 
-_FITS = 1e-7  # of the largest flow: the overflow that is put down to the solver's tolerance
+FITS = 1e-7  # of the largest flow: the overflow that is put down to the solver's tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +32,14 @@ class Routing:
     fits: bool | None
     price: Floats
     overflow: Floats
+
+
+def refutes(problem: Problem, demand: Floats, toll: Floats, takings: float) -> bool:
+    """Farkas's lemma: no routing fits if, under some toll by class and link, even the cheapest
+    routes pay more than the `takings` of links that are all at their limits."""
+    cars = problem.user_classes.pce[problem.pairs.user_class] * demand
+    paid = cars @ least_costs(problem, toll)[0]
+    return bool(paid > (1 + FITS) * takings + FITS * toll.max() * demand.mean())
 
 
 def route_within(
@@ -46,6 +53,8 @@ def route_within(
 ) -> Routing:
     """`most` is by class and link, or by link and in car equivalents. Unless the `cheapest`
     routing is wanted, any that fits will do."""
+    import highspy
+
     model, size, by_class = StaticModel(problem), problem.network.size, most.ndim == 2
     pce, pair_class = model.pce, model.pair_class
     limited = np.flatnonzero(np.isfinite(most.ravel()))
@@ -105,16 +114,13 @@ def route_within(
             axis=0,
         )
         overflow = np.maximum((x if by_class else pce @ x) - most, 0.0).ravel()
-        fits = overflow.max() <= _FITS * x.max()
+        fits = overflow.max() <= FITS * x.max()
         if fits and not cheapest:
             return outcome(True)
         toll = (
             price.reshape(most.shape) / pce[:, None] if by_class else np.tile(price, (len(pce), 1))
         )
-        paid = (pce[pair_class] * demand) @ least_costs(problem, toll)[0]
-        if (
-            paid > (1 + _FITS) * price[limited] @ most.ravel()[limited] + _FITS * price.max() * unit
-        ):  # Farkas
+        if refutes(problem, demand, toll, float(price[limited] @ most.ravel()[limited])):
             return outcome(False)
         known = typical * duals[: len(demand)] / pce[pair_class]
         _, length, links = model.router.cheaper(
