@@ -1,5 +1,9 @@
 """The command `vi-ta`. Exit status: 0 done; 1 not converged, or a check failed; 2 bad input."""
 
+import atexit
+import gc
+import threading
+
 import typer
 
 from .. import __version__
@@ -32,4 +36,11 @@ app.command("list")(list_formulations)
 
 
 def main() -> None:
+    # A short run is mostly imports, whose objects last. Searching them for garbage, on the way or
+    # at the exit, would take a quarter of its time.
+    gc.disable()
+    resume = threading.Timer(3.0, gc.enable)
+    resume.daemon = True
+    resume.start()
+    atexit.register(gc.freeze)
     app(prog_name="vi-ta")

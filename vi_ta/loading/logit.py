@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
 
 from ..arrays import Floats, rows, totals
 from ..certify import static as certify
@@ -57,7 +56,7 @@ class LogitModel(StaticModel):
 
     def _fisk(self, x: Floats, h: Floats) -> float:
         entropy = self.pce[self.pair_class[self.paths.pair]] @ (
-            xlogy(h, h) - h * np.log(self.prior) - h
+            h * (np.log(np.where(h > 0, h, 1.0)) - np.log(self.prior) - 1)
         )
         return certify.potential(self.problem, x, self.cost) + float(entropy) / self.theta
 

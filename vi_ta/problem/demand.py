@@ -80,7 +80,7 @@ def read_pairs(
     if within.any():
         notes.append(
             f"{volume[within].sum():.10g} intrazonal trips, in {len(np.unique(origin[within]))} "
-            "zones, use no link and are not assigned."
+            "of the zones, use no link and are not assigned."
         )
     wanted = (origin != destination) & (volume > 0)
     zones = len(network.zone_ids)

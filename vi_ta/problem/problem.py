@@ -253,7 +253,7 @@ class Problem:
             "dynamic" if self.dynamic else "static",
             f"{len(self.network.node_ids):,} nodes",
             f"{self.network.size:,} links",
-            f"{len(self.pairs):,} OD pairs",
+            f"{len(self.pairs):,} OD pair{'s' * (len(self.pairs) > 1)}",
             f"{self.pairs.volume.sum():,.10g} trips",
         ]
         if self.user_classes.named:
