@@ -79,7 +79,7 @@ def test_list_and_explain(cli):
             "example:braess" if "static" in problem else "example:six-link-dynamic",
             *options,
         )
-        assert name in listed and shown.exit_code == 0 and "OD pairs" in shown.stdout
+        assert name in listed and shown.exit_code == 0 and "OD pair" in shown.stdout
     assert (
         str(vi_ta.build(vi_ta.examples.braess()))
         in cli("explain", "beckmann", "example:braess").stdout
