@@ -306,3 +306,9 @@ def test_a_city_that_all_or_nothing_would_jam():
     assert model.price(model.start()).gap > 0.3
     result = vi_ta.solve(city, interval=120, gap=2e-3, max_iterations=300)
     assert vi_ta.check(city, result.paths, interval=120, gap=2e-3).passed
+
+
+def test_a_hopeless_horizon_ends_the_solve_early():
+    with pytest.warns(NotConvergedWarning, match="horizon is too short"):
+        result = vi_ta.solve(examples.grid(4, dynamic=True, load=0.2), horizon=960)
+    assert not result.converged and len(result.history) < 300
