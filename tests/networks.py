@@ -83,5 +83,17 @@ def corridor(seconds, capacity, volume, until, **columns):
     )
 
 
+def diverge(left, right, until):
+    """Link 1 feeds a bottleneck to zone 3 and a wide road to zone 4."""
+    links = {
+        "from_node_id": [1, 2, 2],
+        "to_node_id": [2, 3, 4],
+        "free_flow_time": 20,
+        "capacity": [2000, 300, 2000],
+    }
+    demand = trips((1, 3, left), (1, 4, right), start_time=0, end_time=until)
+    return vi_ta.Problem(links, demand, time_unit="s")
+
+
 def by_path(result, column="flow"):
     return result.paths.pivot(index="start_time", columns="link_sequence", values=column)

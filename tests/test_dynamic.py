@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from networks import TWO_ROUTE, by_path, corridor, folder_of, random_network, trips
+from networks import TWO_ROUTE, by_path, corridor, diverge, folder_of, random_network, trips
 from pytest import approx
 
 import vi_ta
@@ -179,15 +179,7 @@ def by_priority(demand, supply):
 
 
 def test_a_diverge_is_first_in_first_out():
-    links = {
-        "from_node_id": [1, 2, 2],
-        "to_node_id": [2, 3, 4],
-        "free_flow_time": 20,
-        "capacity": [2000, 300, 2000],
-    }
-    problem = vi_ta.Problem(
-        links, trips((1, 3, 100), (1, 4, 200), start_time=0, end_time=600), time_unit="s"
-    )
+    problem = diverge(100, 200, 600)
     assert vi_ta.solve(problem).links.query("time == 300")["flow"].tolist()[1:] == approx(
         [300, 600]
     )

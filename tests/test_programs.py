@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from networks import by_path, corridor, parallel, random_network, trips
+from networks import by_path, corridor, diverge, parallel, random_network, trips
 from pytest import approx
 from scipy import sparse
 
@@ -150,15 +150,7 @@ def test_an_optimum_worked_by_hand(formulation):
 
 def test_holding_is_reported():
     # The program lets traffic for zone 4 overtake the queue for zone 3; the loader cannot.
-    links = {
-        "from_node_id": [1, 2, 2],
-        "to_node_id": [2, 3, 4],
-        "free_flow_time": 20,
-        "capacity": [2000, 300, 2000],
-    }
-    problem = vi_ta.Problem(
-        links, trips((1, 3, 30), (1, 4, 60), start_time=0, end_time=180), time_unit="s"
-    )
+    problem = diverge(30, 60, 180)
     proof = vi_ta.solve(problem, "ctm-optimum").certificate
     assert proof.objective == proof.total_cost > 1.2 * proof.lower_bound
     assert proof.details["loading_gap"] == approx(proof.total_cost / proof.lower_bound - 1)

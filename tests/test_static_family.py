@@ -8,6 +8,8 @@ from scipy.optimize import brentq
 
 import vi_ta
 from vi_ta import InfeasibleError, examples
+from vi_ta.costs import LinkCost
+from vi_ta.costs.tabled import Penalised
 
 REAL = ["SiouxFalls", "Anaheim"]
 
@@ -303,3 +305,12 @@ def test_sensitivity_matches_finite_differences(tntp, to, which):
     assert np.abs(expected).max() > 0.1 and found == approx(
         expected, abs=1e-4 * np.abs(expected).max()
     )
+
+
+def test_the_penalised_integral_matches_quadrature():
+    limit, delay = np.array([6.0, 1.0]), np.array([2.0, 9.0])  # the second knee is below zero
+    cost, flow = (
+        Penalised(parallel().link_cost, np.full(2, 3.0), limit, delay),
+        np.array([7.0, 3.0]),
+    )
+    assert cost.integral(flow) == approx(LinkCost.integral(cost, flow))

@@ -45,6 +45,11 @@ def totals(labels: Ints, values: Floats, count: int) -> Floats:
     return np.bincount(labels, values, minlength=count).astype(float, copy=False)
 
 
+def notable(values: Floats) -> Ints:
+    """The places of the values above a thousandth of the largest, largest first."""
+    return np.argsort(-values)[: int((values > 1e-3 * values.max()).sum())]
+
+
 def freeze(owner: object) -> None:
     """Make every array attribute of `owner` read-only."""
     for value in vars(owner).values():

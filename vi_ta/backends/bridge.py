@@ -75,6 +75,9 @@ class Bridge:
             np.append(self._qi, hi) * size + np.append(self._qj, hj), return_inverse=True
         )
         self._second = np.divmod(keys, size)
+        self._owner = np.concatenate(
+            [self._lf, self._qf, np.array([f for f, _ in self._terms[0]], np.int64)]
+        )
         self._general = sorted({entry[1] for entry in self._terms[1]})
         self.multipliers: dict[int, float] = {}  # by id of constraint, after a solve
 
@@ -108,15 +111,12 @@ class Bridge:
             return np.full(len(self._terms[order]), np.nan)
 
     def values(self, x: Floats) -> Floats:
-        owner = np.concatenate(
-            [self._lf, self._qf, np.array([f for f, _ in self._terms[0]], np.int64)]
-        )
         parts = [
             self._lc * x[self._li],
             self._qc * x[self._qi] * x[self._qj],
             self._general_values(0, x),
         ]
-        return self._constant + totals(owner, np.concatenate(parts), len(self._constant))
+        return self._constant + totals(self._owner, np.concatenate(parts), len(self._constant))
 
     def _first(self, x: Floats) -> Floats:
         parts = [

@@ -124,10 +124,7 @@ class Polytope:
                 h.append(flow)
             first += len(arcs)
         traced, order = PathSet.of(routes, pair, len(pairs))
-        paths, given, place = self.paths.union(traced)
-        total = np.zeros(len(paths))
-        np.add.at(total, np.concatenate([given, place]), np.append(z[first:], np.array(h)[order]))
-        return PathFlows(paths, total)
+        return PathFlows(self.paths, z[first:]).plus(PathFlows(traced, np.array(h)[order]))
 
     def column_labels(self) -> dict[str, dict[str, Any]]:
         """The columns that name each origin flow and each path flow in a table."""

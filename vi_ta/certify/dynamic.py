@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Floats, Ints, totals
+from ..arrays import Floats, Ints, notable, totals
 from ..errors import some
 from ..problem import Problem
 from ..problem.paths import PathFlows, PathSet
@@ -60,7 +60,7 @@ def traffic_violations(
         by_link = left[: network.size] + np.where(
             cells.layout.gate >= 0, left[cells.layout.gate], 0.0
         )
-        fullest = np.argsort(-by_link)[: int((by_link > 1e-3 * by_link.max()).sum())]
+        fullest = notable(by_link)
         where = (
             f"{left.sum():.6g} of {trips.sum():.6g} vehicles are on or before "
             f"links {some(map(network.link_name, fullest), len(fullest), 5)}"

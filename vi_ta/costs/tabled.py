@@ -9,10 +9,11 @@ from .base import POWER, LinkCost, cost_table
 
 
 class Penalised(LinkCost):
-    """A cost, plus `slope` for each unit of flow beyond `knee`."""
+    """An augmented Lagrangian's cost: at `limit` it adds `delay`, and `slope` for each unit of flow."""
 
-    def __init__(self, cost: LinkCost, slope: Floats, knee: Floats) -> None:
-        self.cost, self.slope, self.knee = cost, slope, knee
+    def __init__(self, cost: LinkCost, slope: Floats, limit: Floats, delay: Floats) -> None:
+        self.cost, self.slope = cost, slope
+        self.knee = limit - np.divide(delay, slope, out=np.zeros_like(delay), where=slope > 0)
 
     def penalty(self, flow: Floats) -> Floats:
         return self.slope * np.maximum(flow - self.knee, 0.0)
@@ -22,6 +23,10 @@ class Penalised(LinkCost):
 
     def derivative(self, flow: Floats) -> Floats:
         return self.cost.derivative(flow) + self.slope * (flow > self.knee)
+
+    def integral(self, flow: Floats) -> Floats:
+        upper, lower = np.maximum(flow - self.knee, 0.0), np.maximum(-self.knee, 0.0)
+        return self.cost.integral(flow) + self.slope * (upper**2 - lower**2) / 2
 
     def table(self) -> Floats | None:
         table = self.cost.table()

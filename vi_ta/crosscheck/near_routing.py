@@ -18,7 +18,7 @@ from ..loading.static import StaticModel
 from ..methods.choices import Choices
 from ..methods.gp import improved
 from ..problem import Problem
-from ..problem.paths import PathFlows, PathSet
+from ..problem.paths import PathSet
 from .routing_program import FITS, Routing, refutes
 
 _ROUNDS = 700
@@ -27,16 +27,11 @@ _PENALTY = 3.0  # in mean link costs, for twice a link's flow
 _GENTLE, _GROWTH = 60, 1.5  # after these rounds, the penalty grows by this at each stride
 
 
-class _Limited(StaticModel):
-    def objective(self, x: Floats) -> None:
-        """None is needed."""
-
-
 def near_routing(
     problem: Problem, cost: LinkCost, most: Floats, demand: Floats, clock: Clock
 ) -> tuple[Routing, PathSet]:
     """What was proved of routes within `most`, which is by class and link; and the paths met."""
-    model = _Limited(problem, cost)
+    model = StaticModel(problem, cost)
     model.demand = np.maximum(demand, 1e-15 * demand.max())
     limit = model.pce @ most
     limited = np.isfinite(limit)
@@ -46,13 +41,13 @@ def near_routing(
     flows, delay = model.start(), np.zeros(len(limit))
     seed, before, fits = flows.paths, delay, None
     for number in range(_ROUNDS):
-        knee = limit - np.divide(delay, slope, out=np.zeros_like(delay), where=limited)
-        model.cost = augmented = Penalised(cost, slope, knee)
+        model.cost = augmented = Penalised(cost, slope, limit, delay)
         now = model.price(flows, prune=True)
         choices = Choices(model, now.flows)
         flows = choices.path_flows(improved(model, choices, now)) if len(choices) else now.flows
         x = model.load(flows)
-        if (x - most).max() <= FITS * x.max() and _fits(problem, flows, most):
+        # The certificate's own sums have the last word.
+        if _fits(x, most) and _fits(class_flows(problem, flows), most):
             fits = True
             break
         if now.gap < 1e-3 or number > _STRIDE:
@@ -71,7 +66,5 @@ def near_routing(
     return routing, seed if fits is not None else seed.union(flows.paths)[0]
 
 
-def _fits(problem: Problem, flows: PathFlows, most: Floats) -> bool:
-    """By the certificate's own sums."""
-    x = class_flows(problem, flows)
+def _fits(x: Floats, most: Floats) -> bool:
     return bool((x - most).max() <= FITS * x.max())

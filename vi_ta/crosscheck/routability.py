@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, notable
 from ..backends.stopping import Clock
 from ..errors import some
 from ..loading.static import StaticModel
@@ -25,7 +25,7 @@ def unserved(
     if routing.fits is not False:
         return [] if routing.fits else None
     over = routing.overflow.sum(axis=0)
-    links = np.argsort(-over)[: int((over > 1e-3 * over.max()).sum())]
+    links = notable(over)
     cases = (f"{over[a]:.6g} on link {problem.network.link_name(a)}" for a in links)
     return [
         "the flows balance, but no routes serve every OD pair within them; the nearest "

@@ -41,7 +41,7 @@ class Capacitated(StaticModel):
         self._limit = np.where(self._finite, most, 0.0)
         self._unit = np.maximum(self._limit, 1e-3 * scale.flow)
         slope = self._finite * 10 * (float(free.mean()) or scale.cost) / self._unit
-        self.cost = self._augmented = Penalised(cost, slope, self._limit)
+        self.cost = self._augmented = Penalised(cost, slope, self._limit, np.zeros(len(most)))
         self._last_miss = np.inf
 
     def objective(self, x: Floats) -> float:
@@ -75,8 +75,7 @@ class Capacitated(StaticModel):
             if (links := binding_links(self.problem, delay, self.most)).size:
                 names = some(map(self.problem.network.link_name, links), len(links))
                 raise InfeasibleError(f"The demand cannot pass the max_flow of links {names}.")
-        knee = self._limit - np.divide(delay, slope, out=np.zeros_like(delay), where=slope > 0)
-        self.cost = self._augmented = Penalised(self.own_cost, slope, knee)
+        self.cost = self._augmented = Penalised(self.own_cost, slope, self._limit, delay)
         self._last_miss = miss
 
     def judge(self, seen: certify.Observed) -> certify.Judgement:

@@ -124,8 +124,5 @@ class Model(ABC):
         if not bare.any() and self.problem.given_paths is None and np.diff(paths.pair_start).all():
             return PathFlows(paths, h, flows.prices)
         start = self.start()
-        both, own, other = paths.union(start.paths)
-        total = np.zeros((len(both), *h.shape[1:]))
-        np.add.at(total, own, h)
-        np.add.at(total, other, start.h * bare[start.paths.pair])
-        return PathFlows(both, total, flows.prices)
+        fallback = PathFlows(start.paths, start.h * bare[start.paths.pair])
+        return PathFlows(paths, h, flows.prices).plus(fallback)

@@ -9,7 +9,7 @@ from ..loading.static import StaticModel
 from ..problem import Problem
 from .choices import Choices
 from .gp import improved
-from .master import damped, generate_columns
+from .master import generate_columns
 from .method import Method, Task
 from .newton_step import newton_step
 
@@ -41,8 +41,7 @@ def column_generation(
         assert now.link_flow is not None
         if starting := starting and now.gap > _ROUGH:
             return improved(model, choices, now)
-        change = newton_step(model.cost, choices, now.link_flow, solver, task.clock)
-        return damped(model.cost, choices, now.link_flow, change)
+        return newton_step(model.cost, choices, now.link_flow, solver, task.clock)
 
     return generate_columns(model, task.start, improve)
 

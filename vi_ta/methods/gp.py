@@ -37,9 +37,9 @@ def gradient_projection(task: Task) -> Iterator[Iterate]:
         slow = len(gaps) == _SLOW_ROUNDS and gaps[0] / 4 < min(gaps) and _FLOOR < now.gap < _NEAR
         if slow and len(choices.options.links) <= _NEWTON_SIZE:
             with suppress(SolverError):
-                change = newton_step(model.cost, choices, now.link_flow, "CLARABEL", task.clock)
+                flow = newton_step(model.cost, choices, now.link_flow, "CLARABEL", task.clock)
                 gaps.popleft()  # the next round is of sweeps
-                return damped(model.cost, choices, now.link_flow, change)
+                return flow
             gaps.clear()
         return improved(model, choices, now)
 

@@ -38,7 +38,7 @@ def _settled(task: Task, now: Iterate, k: int) -> Iterate:
         excess = costs - least[paths.pair]
         if h @ excess <= 0.1 * max(task.gap, 1e-15) * (demand @ least) or task.clock.expired:
             break
-        worst = -paths.least_by_pair(-excess * (h > 0))
+        worst = paths.most_by_pair(excess * (h > 0))
         best = np.lexsort((-h, costs, paths.pair))[paths.pair_start[:-1]]
         if last is not None and last[0] is paths.start:
             _, gained, moved, before = last

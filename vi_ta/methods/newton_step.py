@@ -8,12 +8,20 @@ from ..backends import solvers
 from ..backends.stopping import Clock
 from ..costs.base import LinkCost, finite_slope
 from .choices import Choices
+from .master import damped
 
 _TRUST = 1e4  # the longest step, in those units: far bounds would blunt the solver's tolerances
 _SNAP = 1e-4
 
 
 def newton_step(
+    cost: LinkCost, choices: Choices, link_flow: Floats, solver: str, clock: Clock
+) -> Floats:
+    """The option flows at the least objective along Newton's direction."""
+    return damped(cost, choices, link_flow, _direction(cost, choices, link_flow, solver, clock))
+
+
+def _direction(
     cost: LinkCost, choices: Choices, link_flow: Floats, solver: str, clock: Clock
 ) -> Floats:
     """The change of option flows that minimises the objective's second-order model.

@@ -62,7 +62,7 @@ def by_cvxpy(paths: PathSet, shape: tuple[int, ...]) -> Projection:
 
     def project(point: Floats) -> Floats:
         # Neither a shift within a pair nor the depth of a hopeless entry moves the projection.
-        shifted = point + paths.least_by_pair(-point)[paths.pair]
+        shifted = point - paths.most_by_pair(point)[paths.pair]
         clipped = np.maximum(shifted, -2.0)
         target.value = clipped.ravel()
         try:

@@ -78,13 +78,10 @@ def queue_steps(task: Task) -> Iterator[Iterate]:
 def _blended(mean: PathFlows, flows: PathFlows, weight: float) -> PathFlows:
     if weight == 1:
         return flows
+    old, new = (1 - weight) * mean.h, weight * flows.h
     if mean.paths is flows.paths:
-        return PathFlows(mean.paths, (1 - weight) * mean.h + weight * flows.h)
-    paths, old, new = mean.paths.union(flows.paths)
-    h = np.zeros((len(paths), flows.h.shape[1]))
-    np.add.at(h, old, (1 - weight) * mean.h)
-    np.add.at(h, new, weight * flows.h)
-    return PathFlows(paths, h)
+        return PathFlows(mean.paths, old + new)
+    return PathFlows(mean.paths, old).plus(PathFlows(flows.paths, new))
 
 
 def _start(task: Task, model: DynamicModel) -> Generator[Iterate, None, Iterate]:
@@ -111,7 +108,7 @@ def _shifted(
     least = paths.least_by_pair(costs)
     excess = costs - least[paths.pair]
     # An idle path that is much dearer than its pair's cheapest stays idle for this step.
-    worst = -paths.least_by_pair(-excess * (flows.h > 0))
+    worst = paths.most_by_pair(excess * (flows.h > 0))
     reach = (2 * worst + 5 * (flows.h * excess).sum() / flows.h.sum())[paths.pair]
     considered = (flows.h > 0) | (excess <= reach)
     choices = np.flatnonzero(

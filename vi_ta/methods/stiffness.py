@@ -15,8 +15,8 @@ _STIFFEST = 1e6
 _COMMON, _COMMON_BY_GAP = 0.3, 300.0  # the first temper's least stiffness is the smaller of these
 _SWING = 0.8  # the share of a step that the next must undo, twice running, under the first temper
 # The least stiffness, its growth when a step turns back, and its relaxation otherwise.
-_TEMPERS = (
-    (0.003, 2.0, 0.08),
+_FIRST = (0.003, 2.0, 0.08)
+_LATER = (
     (0.003, 1.5, 0.08),
     (0.003, 1.6, 0.02),
     (0.05, 1.5, 0.05),
@@ -42,10 +42,10 @@ class Stiffness:
         """Adapt to a change of path flows, and the one before it."""
         along = paths.sum_by_pair(change * before)
         if self._temper:
-            least, growth, relaxation = _TEMPERS[1 + (self._temper - 1) % (len(_TEMPERS) - 1)]
+            least, growth, relaxation = _LATER[(self._temper - 1) % len(_LATER)]
             factor = np.where(along < 0, growth, 1 - relaxation * np.where(along > 0, 1.0, 0.25))
         else:
-            least, growth, relaxation = _TEMPERS[0]
+            least, growth, relaxation = _FIRST
             least = max(least, min(self._common, _COMMON_BY_GAP * self._best))
             undid = -along > _SWING * paths.sum_by_pair(before * before)
             factor = np.where(undid & self._undid, growth, 1 - relaxation * (along >= 0))

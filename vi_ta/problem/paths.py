@@ -107,9 +107,13 @@ class PathSet:
         """Every pair must have a path."""
         return np.minimum.reduceat(values, self.pair_start[:-1], axis=0)
 
+    def most_by_pair(self, values: Floats) -> Floats:
+        """Every pair must have a path."""
+        return np.maximum.reduceat(values, self.pair_start[:-1], axis=0)
+
     def softmax(self, utility: Floats) -> tuple[Floats, Floats]:
         """Each path's logit share of its pair, and each pair's log of the sum of exp(utility)."""
-        top = -self.least_by_pair(-utility)
+        top = self.most_by_pair(utility)
         weight = np.exp(utility - top[self.pair])
         total = self.sum_by_pair(weight)
         return weight / total[self.pair], top + np.log(total)
@@ -164,12 +168,17 @@ class PathFlows:
         np.add.at(total, self.paths.pair, self.h)
         return total
 
+    def plus(self, other: PathFlows) -> PathFlows:
+        """The sum of both flows, on the distinct paths of both."""
+        paths, own, others = self.paths.union(other.paths)
+        h = np.zeros((len(paths), *self.h.shape[1:]))
+        np.add.at(h, own, self.h)
+        np.add.at(h, others, other.h)
+        return PathFlows(paths, h, self.prices)
+
     def including(self, other: PathSet) -> PathFlows:
         """The same flows, on a set that also holds `other`."""
-        paths, place, _ = self.paths.union(other)
-        h = np.zeros((len(paths), *self.h.shape[1:]))
-        np.add.at(h, place, self.h)
-        return PathFlows(paths, h, self.prices)
+        return self.plus(PathFlows(other, np.zeros((len(other), *self.h.shape[1:]))))
 
 
 def first_alike(pair: Ints, start: Ints, links: Ints) -> Ints:
