@@ -76,9 +76,12 @@ def test_a_shortcut_through_a_zone():
 @pytest.mark.parametrize(
     ("across", "cause"), [(1, "gap is negative"), (9, "no routes serve every OD pair")]
 )
-@pytest.mark.parametrize("rounds", [1, 700], ids=["by the program", "by compiled rounds"])
-def test_swapped_destinations(across, cause, rounds, monkeypatch):
-    monkeypatch.setattr("vi_ta.crosscheck.near_routing._ROUNDS", rounds)
+@pytest.mark.parametrize("decider", ["the program", "compiled rounds"])
+def test_swapped_destinations(across, cause, decider, monkeypatch):
+    if decider == "the program":
+        monkeypatch.setattr("vi_ta.crosscheck.near_routing.refutes", lambda *_: False)
+    else:
+        monkeypatch.delattr("vi_ta.crosscheck.routability.route_within")
     links = [(1, 3, 5, 0), (2, 4, 5, 0), (1, 4, across, 0), (2, 3, across, 0)]
     problem = linear(links, trips((1, 3, 10), (2, 4, 10)))
     assert cause in vi_ta.check(problem, [0, 0, 10, 10], strict=True).violations[0]
