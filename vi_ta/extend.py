@@ -4,6 +4,12 @@ from ._util.options import number as require_number
 from .api.definitions import formulation
 from .api.registry import Formulation
 from .errors import InputError
+from .language.cell_network import CellNetwork
+from .language.equations import Equations
+from .language.flows import Flows
+from .language.integral import Integral
+from .language.routes import Links, Routes
+from .language.statement import Statement
 from .loading.cells import Cells
 from .loading.traffic import Traffic
 from .methods.convex.choice_sets import choice_set
@@ -15,12 +21,6 @@ from .methods.dynamic.selection import DYNAMIC_METHODS, dynamic_method
 from .methods.method import Method, Task
 from .methods.static.anarchy import price_of_anarchy
 from .methods.static.selection import INTERACTING_METHODS, STATIC_METHODS
-from .modelling.dynamic.cell_network import CellNetwork
-from .modelling.dynamic.equations import Equations
-from .modelling.static.flows import Flows
-from .modelling.static.integral import Integral
-from .modelling.static.routes import Links, Routes
-from .modelling.static.statement import Statement
 from .models.dynamic.control import ControlModel, OptimalControl
 from .models.dynamic.departure import DepartureModel
 from .models.dynamic.equilibrium import DynamicModel

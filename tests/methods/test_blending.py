@@ -3,7 +3,7 @@
 import numpy as np
 from pytest import approx
 
-from vi_ta.methods.dynamic.blending import Trail
+from vi_ta.methods.dynamic.blending import RecentIterates
 from vi_ta.models.model import Iterate
 from vi_ta.problem.paths import PathFlows, PathSet
 
@@ -17,13 +17,13 @@ def parallel(*flows):
 
 
 def test_steps_that_straddle_the_equilibrium_blend_to_it():
-    trail = Trail(parallel(8, 2))
+    trail = RecentIterates(parallel(8, 2))
     trail.add(parallel(4, 6), np.array([0, 1]))
     assert trail.blend(np.array([[10.0]])).h.ravel() == approx([5, 5], abs=0.01)
 
 
 def test_a_path_that_has_changed_its_place_keeps_its_flow():
-    trail = Trail(parallel(8, 2))
+    trail = RecentIterates(parallel(8, 2))
     trail.add(parallel(0, 6, 4), np.array([-1, 1, 0]))
     assert trail.used.tolist() == [False, True, True]
     assert trail.blend(np.array([[10.0]])).h.ravel() == approx([0, 5, 5], abs=0.01)

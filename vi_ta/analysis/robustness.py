@@ -82,7 +82,7 @@ def _judged(
     except InputError as error:  # as when half the step makes too many cells
         proof = infeasible([str(error)])
     else:
-        proof, hours = judge.appraisal(flows, every_step)
+        proof, hours = judge.gap_and_total_time(flows, every_step)
     return {
         "relative_gap": np.nan if proof.relative_gap is None else proof.relative_gap,
         "total_time": hours,

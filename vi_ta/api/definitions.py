@@ -8,10 +8,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError, unknown
+from ..language.definition import Definition
+from ..language.statement import Statement
 from ..methods.method import Task
 from ..methods.static.selection import LOGIT_METHODS, STATIC_METHODS, default_method
-from ..modelling.static.definition import Definition
-from ..modelling.static.statement import Statement
 from ..models.model import Report
 from ..models.static.periods import Periods
 from ..models.static.separable import StaticModel

@@ -13,9 +13,9 @@ from .._util.clock import Clock
 from ..errors import InputError, unknown
 from ..methods.direct import rough_flows
 from ..methods.method import Method, Task
-from ..modelling.explicit import ExplicitProgram
 from ..models.model import Model, Report
 from ..problem.paths import PathFlows
+from ..programs.explicit import ExplicitProgram
 
 if TYPE_CHECKING:
     from .registry import Formulation

@@ -19,14 +19,14 @@ from scipy import sparse
 from .._util.arrays import Floats
 from .._util.clock import Clock, checkpoint
 from ..errors import InputError
+from ..language.statement import Statement, named_terms
 from ..methods.convex.whole import WholeSolver
 from ..methods.method import Method
-from ..modelling.pyomo_program import PyomoRows, require_continuous
-from ..modelling.static.statement import Statement, named_terms
-from ..reductions.anatomy import Point
-from ..reductions.from_pyomo import Translation, row_times
-from ..reductions.program_model import ProgramModel
-from ..reductions.solutions import Solution
+from ..programs.from_pyomo import Translation, row_times
+from ..programs.pyomo_program import PyomoRows, require_continuous
+from ..programs.static.convex_model import ConvexModel
+from ..programs.static.outer import Point
+from ..programs.static.solutions import Solution
 from .static_programs import StaticProgram
 
 if TYPE_CHECKING:
@@ -139,7 +139,7 @@ class PyomoStaticProgram(StaticProgram):
     def whole_solver(
         self, solver: str | None, clock: Clock, options: Mapping[str, Any]
     ) -> WholeSolver:
-        def solve(model: ProgramModel, typical: Point) -> Floats:
+        def solve(model: ConvexModel, typical: Point) -> Floats:
             # The model is in the user's units, so Ipopt is told the size of its objective.
             scaling = {"obj_scaling_factor": model.typical.flow / model.size(typical)}
             self._rows.begin()
@@ -156,7 +156,7 @@ class PyomoStaticProgram(StaticProgram):
             used = not isinstance(vector, cp.Variable) or vector is self.route_flow
             if not variable.fixed and (used or vector.id in solution.point.own):
                 if id(vector) not in values:
-                    values[id(vector)] = solution.anatomy.value(vector, solution.point)
+                    values[id(vector)] = solution.outer.value(vector, solution.point)
                 variable.set_value(float(values[id(vector)][place]), skip_validation=True)
 
     def duals(self) -> dict[str, pd.DataFrame]:
@@ -188,7 +188,7 @@ def _written(instance: StaticInstance) -> Any:
             f"Only separable programs with fixed demand are written in Pyomo, and "
             f"{instance.formulation.name!r} is not one. Leave backend='pyomo' out."
         )
-    routes = instance.anatomy.routes
+    routes = instance.outer.routes
     polytope = routes.polytope
     typical = instance.base.scale(instance.base.start())[0].flow
     links = range(routes.links)

@@ -12,22 +12,22 @@ import pandas as pd
 from .._util import options as opts
 from .._util.clock import Clock
 from ..errors import InputError
+from ..language.definition import Definition
+from ..language.polytope import fits
+from ..language.statement import Statement
 from ..methods.convex import methods as convex
+from ..methods.convex.multipliers import find_multipliers
 from ..methods.convex.whole import whole_solutions
-from ..methods.convex.witness import find_witness
 from ..methods.method import Method
 from ..methods.static.selection import LOGIT_METHODS, STATIC_METHODS
-from ..modelling.explicit import ExplicitProgram
-from ..modelling.static.definition import Definition
-from ..modelling.static.polytope import fits
-from ..modelling.static.statement import Statement
 from ..models.model import Model, Report
 from ..models.static.separable import StaticModel
 from ..problem.paths import PathFlows
-from ..reductions import solutions
-from ..reductions.anatomy import Anatomy
-from ..reductions.program_model import ProgramModel
-from ..reductions.recognition import Structure, Unrecognised, model_of, recognise
+from ..programs.explicit import ExplicitProgram
+from ..programs.static import solutions
+from ..programs.static.convex_model import ConvexModel
+from ..programs.static.outer import OuterProgram
+from ..programs.static.recognition import Structure, Unrecognised, model_of, recognise
 from .instances import Instance, Offer, fitting
 from .static_programs import StaticProgram, in_language
 
@@ -46,14 +46,14 @@ def instantiate(
     backend = options.get("backend", "cvxpy")
     if isinstance(make, Definition):
         listed = backend != "cvxpy" or (explicit and fits(base.problem))
-        anatomy = Anatomy(make.state(base, listed, taken))
-        if anatomy.uses_routes and not anatomy.routes.listed:
-            anatomy = Anatomy(make.state(base, True, taken))
+        outer = OuterProgram(make.state(base, listed, taken))
+        if outer.uses_routes and not outer.routes.listed:
+            outer = OuterProgram(make.state(base, True, taken))
     elif isinstance(statement := make(base, base.start(), **taken), Statement):
-        anatomy = Anatomy(statement)
+        outer = OuterProgram(statement)
     else:
         return Instance(formulation, base, options)
-    instance = StaticInstance(formulation, base, options, anatomy)
+    instance = StaticInstance(formulation, base, options, outer)
     if explicit or backend != "cvxpy":
         instance.program = in_language(backend, instance)
     return instance
@@ -68,16 +68,16 @@ class StaticInstance(Instance):
         formulation: Formulation,
         base: StaticModel,
         options: Mapping[str, Any],
-        anatomy: Anatomy,
+        outer: OuterProgram,
         changed: bool = False,
     ) -> None:
         super().__init__(formulation, base, options)
-        self.anatomy = anatomy
-        self.plain = not changed and not anatomy.constraints
+        self.outer = outer
+        self.plain = not changed and not outer.constraints
         self.structure: Structure | None = None
         self.obstacle = ""  # what keeps the program from being recognised
         try:
-            self.structure = recognise(anatomy)
+            self.structure = recognise(outer)
         except Unrecognised as part:
             self.obstacle = str(part)
         self._start: PathFlows | None = None
@@ -89,22 +89,20 @@ class StaticInstance(Instance):
     def as_it_stands(self) -> StaticInstance:
         """The instance of the program with the user's changes, and its parameters' present values."""
         assert self.program is not None
-        anatomy = Anatomy(self.program.statement())
-        now = StaticInstance(
-            self.formulation, self.base, self.options, anatomy, self.program.changed
-        )
+        outer = OuterProgram(self.program.statement())
+        now = StaticInstance(self.formulation, self.base, self.options, outer, self.program.changed)
         now.program = self.program
         self.program.instance = now
         return now
 
     @cached_property
-    def general(self) -> ProgramModel:
-        return ProgramModel(self.anatomy, find_witness)
+    def general(self) -> ConvexModel:
+        return ConvexModel(self.outer, find_multipliers)
 
     @cached_property
     def recognised(self) -> StaticModel:
         assert self.structure is not None
-        return model_of(self.anatomy, self.structure, self.base)
+        return model_of(self.outer, self.structure, self.base)
 
     def offers(self) -> list[Offer]:
         general = Offer(lambda: self.general, (convex.COLUMNS, convex.DIRECT), False)
@@ -144,28 +142,28 @@ class StaticInstance(Instance):
         """The start, and then the whole program's solutions, as the model of `direct` takes them."""
         assert self.program is not None and self._start is not None
         model, _ = self.select("direct", set())
-        witnessed = model is self.general
+        priced = model is self.general
         whole = self.program.whole_solver(solver, clock, options)
         seen = model.observe(self._start, 0.0) if isinstance(model, StaticModel) else None
         start = getattr(seen, "flows", None) or self._start
-        for flows in whole_solutions(self.general, start, whole, clock, witnessed):
-            yield flows if witnessed else model.fitted(PathFlows(flows.paths, flows.h))
+        for flows in whole_solutions(self.general, start, whole, clock, priced):
+            yield flows if priced else model.fitted(PathFlows(flows.paths, flows.h))
 
     def finish(
         self, model: Model, flows: PathFlows, report: Report, method: Method
     ) -> tuple[Report, dict[str, pd.DataFrame]]:
         assert isinstance(model, StaticModel)
         recognised = model is not self.__dict__.get("general")
-        if recognised and "links" in report.tables and model.source is self.anatomy.problem.source:
+        if recognised and "links" in report.tables and model.source is self.outer.problem.source:
             assert self.structure is not None
-            links = solutions.with_program_columns(self.anatomy, self.structure, report.tables)
+            links = solutions.with_program_columns(self.outer, self.structure, report.tables)
             report = replace(report, tables=report.tables | {"links": links})
         seen = None if self.program is None else model.observe(flows, 0.0)
         if self.program is None or seen is None or isinstance(seen, list):
             return report, {}
         if recognised:
             assert self.structure is not None
-            solution = solutions.of_recognised(self.anatomy, self.structure, model, seen)
+            solution = solutions.of_recognised(self.outer, self.structure, model, seen)
         else:
             solution = solutions.of_general(self.general, seen)
         self.answer = seen.flows

@@ -16,19 +16,19 @@ from .._util.abandoning import abandonable
 from .._util.arrays import Floats
 from .._util.clock import Clock
 from ..errors import InputError, unknown
+from ..language.expressions import variables_of, walk
+from ..language.flows import route_flow_parts
+from ..language.integral import Integral, set_scale
+from ..language.routes import RouteMap, Total
+from ..language.statement import Statement, named_terms, require_constraint, require_cost
 from ..methods.convex.whole import WholeSolver
 from ..methods.method import Method
-from ..modelling.explicit import ExplicitProgram
-from ..modelling.static.flows import route_flow_parts
-from ..modelling.static.integral import Integral, set_scale
-from ..modelling.static.routes import RouteMap, Total
-from ..modelling.static.statement import Statement, named_terms, require_constraint, require_cost
 from ..problem.paths import PathFlows
-from ..reductions.anatomy import Anatomy, Point
-from ..reductions.program_model import ProgramModel
-from ..reductions.solutions import Solution
-from ..reductions.trees import variables_of, walk
-from ..reductions.whole import solve_whole
+from ..programs.explicit import ExplicitProgram
+from ..programs.static.convex_model import ConvexModel
+from ..programs.static.outer import OuterProgram, Point
+from ..programs.static.solutions import Solution
+from ..programs.static.whole import solve_whole
 from ..solvers import conic
 from ..solvers.cone_programs import Solver
 from ..typesetting.conditions import condition_sections
@@ -60,12 +60,12 @@ class StaticProgram(ExplicitProgram):
 
     def __init__(self, instance: StaticInstance) -> None:
         self.instance = instance
-        anatomy = instance.anatomy
-        self.original = anatomy.statement
-        self.routes = anatomy.routes
-        self.route_flow = h = anatomy.route_flow
-        self.costs = named_terms(anatomy.statement)
-        self.constraints = dict(anatomy.statement.subject_to)
+        outer = instance.outer
+        self.original = outer.statement
+        self.routes = outer.routes
+        self.route_flow = h = outer.route_flow
+        self.costs = named_terms(outer.statement)
+        self.constraints = dict(outer.statement.subject_to)
         # In the origin form, what enters a node must leave it.
         if self.routes.listed and self.routes.polytope.imbalance.shape[0]:
             self.constraints["balance"] = RouteMap(self.routes, Total.IMBALANCE) @ h == 0
@@ -177,10 +177,10 @@ class StaticProgram(ExplicitProgram):
     ) -> WholeSolver:
         name = conic.installed(solver or cp.CLARABEL)
 
-        def solve(model: ProgramModel, typical: Point) -> Floats:
+        def solve(model: ConvexModel, typical: Point) -> Floats:
             size = model.size(typical)
             work = partial(
-                solve_whole, model.anatomy, typical, model.typical, size, name, clock, options
+                solve_whole, model.outer, typical, model.typical, size, name, clock, options
             )
             # Other solvers keep threads of their own, which a copy of the process would lack.
             slow = name == cp.CLARABEL and self.routes.polytope.size > _SLOW_TO_SET_UP
@@ -216,10 +216,10 @@ class StaticProgram(ExplicitProgram):
 
     def sections(self, notation: Plain) -> list[Section]:
         """Every row and, if the program has not changed since it was solved, the conditions."""
-        anatomy = Anatomy(self.statement())
+        outer = OuterProgram(self.statement())
         if not self.routes.listed or self.sizes()[0] > _TINY:
-            return [Section("", verbatim=outline(anatomy))]
-        sections = program_sections(anatomy, notation)
+            return [Section("", verbatim=outline(outer))]
+        sections = program_sections(outer, notation)
         solution = self.solution if self._solved_as and self._solved_as == self._state() else None
         if solution is not None and solution.judgement.certificate.meets(_SOLVED):
             sections += condition_sections(solution, notation)

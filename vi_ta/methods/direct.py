@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from ..modelling.static.polytope import MAX_VARIABLES
+from ..language.polytope import MAX_VARIABLES
 from ..models.model import Iterate
 from ..models.static.separable import StaticModel
 from ..problem.paths import PathFlows

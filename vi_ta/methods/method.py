@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from .._util.clock import Clock
-from ..modelling.explicit import ExplicitProgram
 from ..models.model import Iterate, Model
 from ..problem.paths import PathFlows
+from ..programs.explicit import ExplicitProgram
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from cvxpy import constraints as kinds
 
 from ..certify.shortest import path_costs
 from ..problem.paths import PathFlows
-from ..reductions.solutions import Solution
+from ..programs.static.solutions import Solution
 from .notation import Plain, Row, Section
 from .routes import ZERO, path_rows, rounded, with_idle_routes
 from .rows import network_writer, own_variables
@@ -15,13 +15,13 @@ from .writer import Writer
 
 
 def condition_sections(solution: Solution, notation: Plain) -> list[Section]:
-    writer = network_writer(solution.anatomy, notation)
+    writer = network_writer(solution.outer, notation)
     sections = [_paths(solution, notation), _links(solution, notation), *_own(solution, writer)]
     return sections + [_constraint(solution, writer, name) for name in solution.multipliers]
 
 
 def _paths(solution: Solution, notation: Plain) -> Section:
-    routes = solution.anatomy.routes
+    routes = solution.outer.routes
     problem = routes.problem
     if routes.paths is not None or problem.confined.all():
         flows = solution.flows.including(routes.polytope.paths)
@@ -45,9 +45,9 @@ def _paths(solution: Solution, notation: Plain) -> Section:
 
 def _own(solution: Solution, writer: Writer) -> list[Section]:
     rows = []
-    for variable in own_variables(solution.anatomy):
-        values = np.ravel(solution.anatomy.value(variable, solution.point))
-        values = rounded(values, max(np.abs(values).max(), solution.anatomy.routes.demand.max()))
+    for variable in own_variables(solution.outer):
+        values = np.ravel(solution.outer.value(variable, solution.point))
+        values = rounded(values, max(np.abs(values).max(), solution.outer.routes.demand.max()))
         named = zip(writer.names(variable), map(writer.notation.number, values), strict=True)
         *first, last = (f"{name} = {value}" for name, value in named)
         rows.append(Row([*(f"{piece}," for piece in first), last]))
@@ -55,7 +55,7 @@ def _own(solution: Solution, writer: Writer) -> list[Section]:
 
 
 def _links(solution: Solution, notation: Plain) -> Section:
-    problem = solution.anatomy.problem
+    problem = solution.outer.problem
     flow = problem.user_classes.pce @ solution.point.class_flow
     flow = rounded(flow, float(flow.max()))
     prices = solution.link_prices
@@ -80,17 +80,17 @@ def _links(solution: Solution, notation: Plain) -> Section:
 
 
 def _constraint(solution: Solution, writer: Writer, name: str) -> Section:
-    anatomy = solution.anatomy
-    constraint = anatomy.statement.subject_to[name]
+    outer = solution.outer
+    constraint = outer.statement.subject_to[name]
     if not isinstance(constraint, kinds.Inequality | kinds.Equality):
         return Section(f"The constraint '{name}' is a cone; its duals are in `program.duals`.")
-    sides = [anatomy.value(side, solution.point) for side in constraint.args]
+    sides = [outer.value(side, solution.point) for side in constraint.args]
     left, right = (np.broadcast_to(side, constraint.shape).ravel() for side in sides)
     duals = np.ravel(solution.multipliers[name][0])
     largest = float(np.abs(solution.link_prices).max())
     rows = []
     for row, pieces in writer.constraint(constraint):
-        size = max(abs(left[row]), abs(right[row]), ZERO * float(anatomy.routes.demand.max()))
+        size = max(abs(left[row]), abs(right[row]), ZERO * float(outer.routes.demand.max()))
         slack = float(rounded(right[row] - left[row], 100 * size))
         dual = float(rounded(duals[row], largest / 100))
         state = f"slack {slack:.6g}" if slack > 0 else "BROKEN" if slack else "binds"

@@ -5,9 +5,9 @@ from __future__ import annotations
 import textwrap
 from typing import Protocol, runtime_checkable
 
-from ..modelling.explicit import ExplicitProgram
 from ..problem import Problem
 from ..problem.turn_links import restated
+from ..programs.explicit import ExplicitProgram
 from .notation import WIDTH, Plain, Section
 
 _MAX_TURN_LINKS = 20  # a program with more is too large for its rows to be shown

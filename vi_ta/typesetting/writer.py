@@ -13,8 +13,8 @@ from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.elementwise.elementwise import Elementwise
 from cvxpy.atoms.elementwise.power import Power
 
-from ..modelling.static.integral import Integral
-from ..reductions.trees import Node, linear_form, rewritten, stacked, substituted, variables_of
+from ..language.expressions import Node, linear_form, rewritten, stacked, substituted, variables_of
+from ..language.integral import Integral
 from .formulas import cost_formula
 from .notation import Plain
 

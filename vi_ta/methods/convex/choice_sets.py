@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ...errors import InputError
-from ...modelling.static.routes import Routes
+from ...language.routes import Routes
 from ..static import choice_set as search
 
 

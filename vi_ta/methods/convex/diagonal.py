@@ -21,18 +21,18 @@ from ..._util.arrays import Floats
 from ...certify.wardrop import class_flows
 from ...errors import SolverError
 from ...problem.paths import PathFlows
-from ...reductions.anatomy import Point
+from ...programs.static.outer import Point
 from ...solvers.cone_programs import Answer, Claim
 from .generation import TOLERANCE, Generation, gap_of
-from .guide import Guide, equilibrate
 from .least_duals import least_multipliers
 from .master import Master, Solution
 from .restriction import pinned
+from .surrogate import Surrogate, equilibrate
 
 _GAIN = 0.5  # a round that leaves more than this share of the least gap has not gained
 _PATIENCE = 2  # rounds in a row without a gain
-_GUIDE_ROUNDS = 20  # of gradient projection, at most, for each guide
-_GUIDE_SHARE = 0.01  # of the program's gap: how nearly each guide is solved
+_SURROGATE_ROUNDS = 20  # of gradient projection, at most, for each surrogate
+_SURROGATE_SHARE = 0.01  # of the program's gap: how nearly each surrogate is solved
 _PROBE = 0.01  # the share of its flow by which each link is moved: well above a solver's noise
 _STILL = 1e-6  # the share of its flow below which a link's move is lost in that noise
 _SMALLEST_FLOW = 0.1  # of a typical link's: an emptier link is moved as if it had this much
@@ -41,7 +41,7 @@ _SMALLEST_FLOW = 0.1  # of a typical link's: an emptier link is moved as if it h
 def diagonal_rounds(run: Generation, gap: float) -> Iterator[PathFlows]:
     """Each round's flows, while they gain. `run` is left at the best, with its tolls' slopes."""
     model = run.model
-    if run.whole or not model.anatomy.fixed_demand:
+    if run.whole or not model.outer.fixed_demand:
         return
     random = np.random.default_rng(0)
     best_routing = run.routing
@@ -51,7 +51,7 @@ def diagonal_rounds(run: Generation, gap: float) -> Iterator[PathFlows]:
     stale = 0
     last: Solution | None = None
     with suppress(SolverError):
-        if model.anatomy.own:  # the first solve only finds the sizes of the program's variables
+        if model.outer.own:  # the first solve only finds the sizes of the program's variables
             _move(run, best_point)
             run.restate(replace(best_point, own=run.form.own_values(_held(run, run.w)[2].w)))
         while not run.clock.expired:
@@ -60,8 +60,8 @@ def diagonal_rounds(run: Generation, gap: float) -> Iterator[PathFlows]:
             _move(run, Point(x, model.demand))
             master, answer, solution = _held(run, run.w)
             run.w = solution.w
-            witnessed = run.witnessed(run.routing, solution.w, solution.multipliers)
-            found = run.assess(witnessed)
+            priced = run.priced(run.routing, solution.w, solution.multipliers)
+            found = run.assess(priced)
             now = gap_of(found)
             objective = run.form.objective(solution.w)
             if objective <= best_objective:
@@ -73,14 +73,17 @@ def diagonal_rounds(run: Generation, gap: float) -> Iterator[PathFlows]:
             # Only a master can choose among multipliers that are not unique.
             if now <= gap and least_multipliers(master, answer, run.clock) is not None:
                 break
-            yield witnessed
+            yield priced
             if stale >= _PATIENCE:
                 break
             slope = _slopes(run, solution, last, random)
             last = solution
-            guide = Guide(model, x, found.bound.prices, slope)
-            rough = _GUIDE_SHARE * min(now, 1.0)
-            run.routing = equilibrate(guide, flows, _GUIDE_ROUNDS, rough, run.clock, True), None
+            surrogate = Surrogate(model, x, found.bound.prices, slope)
+            rough = _SURROGATE_SHARE * min(now, 1.0)
+            run.routing = (
+                equilibrate(surrogate, flows, _SURROGATE_ROUNDS, rough, run.clock, True),
+                None,
+            )
     run.routing = best_routing
     run.restate(best_point)
 

@@ -17,9 +17,9 @@ from ..._util.clock import Clock
 from ...certify.wardrop import Observed
 from ...errors import InfeasibleError, InputError, SolverError
 from ...problem.paths import PathFlows
-from ...reductions.anatomy import Point
-from ...reductions.infeasibility import evidence
-from ...reductions.program_model import Assessment, ProgramModel, Witness
+from ...programs.static.convex_model import Assessment, Completion, ConvexModel
+from ...programs.static.infeasibility import evidence
+from ...programs.static.outer import Point
 from ...solvers.cone_programs import Answer, Claim, Solver
 from .least_duals import least_multipliers
 from .master import Master, Solution
@@ -45,13 +45,13 @@ class Generation:
     """
 
     def __init__(
-        self, model: ProgramModel, start: Routing, clock: Clock, solver: Solver, whole: bool = False
+        self, model: ConvexModel, start: Routing, clock: Clock, solver: Solver, whole: bool = False
     ) -> None:
-        anatomy = model.anatomy
+        outer = model.outer
         self.model = model
         self.clock = clock
         self.solver = solver
-        self.whole = whole or anatomy.uses_routes or not anatomy.routes.searchable
+        self.whole = whole or outer.uses_routes or not outer.routes.searchable
         self.routing = start
         self.penalty = _FIRST_PENALTY
         self._short = False  # whether the last master paid a penalty
@@ -81,12 +81,12 @@ class Generation:
 
     def unpriced(self) -> PathFlows:
         """The present flows, with multipliers of zero."""
-        return self.witnessed(self.routing, self.w, np.zeros(len(self.form.b)))
+        return self.priced(self.routing, self.w, np.zeros(len(self.form.b)))
 
-    def witnessed(self, routing: Routing, w: Floats, multipliers: Floats) -> PathFlows:
+    def priced(self, routing: Routing, w: Floats, multipliers: Floats) -> PathFlows:
         flows, cycles = routing
-        witness = Witness(self.form, w, multipliers, self.form.own_values(w), cycles)
-        return PathFlows(flows.paths, flows.h, witness)
+        completion = Completion(self.form, w, multipliers, self.form.own_values(w), cycles)
+        return PathFlows(flows.paths, flows.h, completion)
 
     def assess(self, flows: PathFlows) -> Assessment:
         seen = self.model.observe(flows, 0.0)
@@ -99,13 +99,13 @@ class Generation:
         best = np.inf
         dual_rounds = 0
         reached: PathFlows | None = None
-        rescaled = not self.model.anatomy.own
+        rescaled = not self.model.outer.own
         while not self.clock.expired:
             restriction = self._restriction()
             master, answer = self.solve(restriction)
             solution = master.solution(answer)
             self.routing = restriction.routing(solution.flow)
-            flows = self.witnessed(self.routing, solution.w, solution.multipliers)
+            flows = self.priced(self.routing, solution.w, solution.multipliers)
             found = self.assess(flows)
             now = gap_of(found)
             if now <= gap:
@@ -113,7 +113,7 @@ class Generation:
                 if dual_rounds < _DUAL_ROUNDS and (
                     (least := least_multipliers(master, answer, self.clock)) is not None
                 ):
-                    flows = self.witnessed(self.routing, solution.w, least)
+                    flows = self.priced(self.routing, solution.w, least)
                     found = self.assess(flows)
             if reached is None or gap_of(found) <= gap:
                 reached = None
@@ -150,7 +150,7 @@ class Generation:
                 self.w,
                 self.model.typical.flow,
                 self.size,
-                self.penalty if self.model.anatomy.constraints else None,
+                self.penalty if self.model.outer.constraints else None,
                 self.tangent_at,
             )
             answer = self.solver.solve(master.program, self.clock, TOLERANCE)

@@ -18,8 +18,8 @@ from scipy import sparse
 
 from ..._util.arrays import Floats
 from ...certify.cones import Cones
-from ...reductions.conic_form import ConicForm
-from ...reductions.scaling import units
+from ...programs.static.conic_form import ConicForm
+from ...programs.static.scaling import units
 from ...solvers.cone_programs import Answer, ConeProgram
 from .restriction import Restriction
 
@@ -101,7 +101,7 @@ class Master:
         balance = restriction.balance @ per_column
         balance_unit = abs(balance).max(axis=1).toarray() if balance.nnz else restriction.miss
         floor = slice(*restriction.nonnegative)
-        outer = form.A @ per_variable
+        on_rows = form.A @ per_variable
         slack = form.b - form.A @ w
         zero = form.cones.zero
 
@@ -122,7 +122,7 @@ class Master:
                 unit[:network],
             ),
             (block(balance, None, None), restriction.miss, balance_unit),
-            (block(None, outer[:zero], None), slack[:zero], self.units.row[:zero]),
+            (block(None, on_rows[:zero], None), slack[:zero], self.units.row[:zero]),
             (block(-per_column, None, None), restriction.flow, restriction.unit),
             (block(-effect[floor], None, None), restriction.totals[floor], unit[floor]),
             (
@@ -130,7 +130,7 @@ class Master:
                 np.zeros(differences),
                 np.ones(differences),
             ),
-            (block(None, outer[zero:], None), slack[zero:], self.units.row[zero:]),
+            (block(None, on_rows[zero:], None), slack[zero:], self.units.row[zero:]),
         ]
         ends = np.cumsum([0, *(len(rhs) for _, rhs, _ in families)])
         row_unit = np.concatenate([family[2] for family in families])

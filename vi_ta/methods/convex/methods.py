@@ -8,7 +8,7 @@ from typing import Any
 
 from ...models.model import Iterate
 from ...problem.paths import PathFlows
-from ...reductions.program_model import ProgramModel
+from ...programs.static.convex_model import ConvexModel
 from ...solvers import conic
 from ...solvers.cone_programs import Solver
 from ..method import Method, Task
@@ -31,7 +31,7 @@ def column_generation(
         default it does, unless there is a warm start.
     """
     model = task.model
-    assert isinstance(model, ProgramModel)
+    assert isinstance(model, ConvexModel)
     flows = task.start
     if not task.warm if compiled_start is None else compiled_start:
         flows = rough_equilibrium(model, flows, task.clock)

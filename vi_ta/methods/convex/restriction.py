@@ -10,9 +10,9 @@ from scipy import sparse
 
 from ..._util.arrays import Floats, Ints
 from ...certify.wardrop import class_flows
-from ...modelling.static.decomposition import Cycles, decompose
 from ...problem.paths import PathFlows
-from ...reductions.program_model import ProgramModel
+from ...programs.static.convex_model import ConvexModel
+from ...programs.static.decomposition import Cycles, decompose
 from ..static.choices import Choices
 
 Routing = tuple[PathFlows, Cycles | None]
@@ -33,13 +33,13 @@ class Restriction:
     nonnegative: tuple[int, int] = (0, 0)  # the range of totals that needs a floor of its own
 
 
-def known_routes(model: ProgramModel, flows: PathFlows, cycles: Cycles | None) -> Restriction:
+def known_routes(model: ConvexModel, flows: PathFlows, cycles: Cycles | None) -> Restriction:
     """The paths and cycles found so far."""
-    on_paths = _merged(model, flows) if model.anatomy.fixed_demand else _each_path(model, flows)
+    on_paths = _merged(model, flows) if model.outer.fixed_demand else _each_path(model, flows)
     if cycles is None:
         return on_paths
     count = len(on_paths.flow)
-    effect = model.anatomy.routes.polytope.to_links @ cycles.columns.T
+    effect = model.outer.routes.polytope.to_links @ cycles.columns.T
     effect.resize(len(on_paths.totals), len(cycles.flow))
     idle = sparse.csr_array((len(on_paths.miss), len(cycles.flow)))
     return Restriction(
@@ -56,7 +56,7 @@ def known_routes(model: ProgramModel, flows: PathFlows, cycles: Cycles | None) -
     )
 
 
-def _merged(model: ProgramModel, flows: PathFlows) -> Restriction:
+def _merged(model: ConvexModel, flows: PathFlows) -> Restriction:
     """With fixed demand, pairs that face the same choice share its columns."""
     totals = class_flows(model.problem, flows).ravel()
     choices = Choices(model, flows)
@@ -75,7 +75,7 @@ def _merged(model: ProgramModel, flows: PathFlows) -> Restriction:
     )
 
 
-def _each_path(model: ProgramModel, flows: PathFlows) -> Restriction:
+def _each_path(model: ConvexModel, flows: PathFlows) -> Restriction:
     paths = flows.paths
     incidence = paths.incidence(model.problem.network.size)
     on_links = _by_class(model, incidence, model.pair_class[paths.pair], np.ones(len(paths)))
@@ -91,21 +91,21 @@ def _each_path(model: ProgramModel, flows: PathFlows) -> Restriction:
     )
 
 
-def all_routes(model: ProgramModel, h: Floats) -> Restriction:
+def all_routes(model: ConvexModel, h: Floats) -> Restriction:
     """Every column of the program's form."""
-    anatomy = model.anatomy
-    polytope = anatomy.routes.polytope
+    outer = model.outer
+    polytope = outer.routes.polytope
     parts = [polytope.to_links]
     balance = polytope.imbalance
     wanted = np.zeros(balance.shape[0])
     trips = (0, 0)
-    if anatomy.fixed_demand:
+    if outer.fixed_demand:
         balance = sparse.vstack([balance, polytope.of_pair], format="csr")
         wanted = np.concatenate([wanted, model.demand])
     else:
         parts.append(polytope.of_pair)
         trips = (parts[0].shape[0], parts[0].shape[0] + len(model.demand))
-    if anatomy.uses_routes:
+    if outer.uses_routes:
         parts.append(sparse.eye_array(polytope.size))
     effect = sparse.vstack(parts, format="csr")
     return Restriction(
@@ -120,12 +120,12 @@ def all_routes(model: ProgramModel, h: Floats) -> Restriction:
     )
 
 
-def routing_of(model: ProgramModel, h: Floats) -> Routing:
+def routing_of(model: ConvexModel, h: Floats) -> Routing:
     """A solver's h as flows on paths and cycles that serve the demand exactly."""
-    polytope = model.anatomy.routes.polytope
-    trips = model.demand if model.anatomy.fixed_demand else np.maximum(polytope.of_pair @ h, 0.0)
+    polytope = model.outer.routes.polytope
+    trips = model.demand if model.outer.fixed_demand else np.maximum(polytope.of_pair @ h, 0.0)
     flows, cycles = decompose(polytope, h, trips)
-    if not model.anatomy.fixed_demand:  # a pair that makes no trips still needs a path
+    if not model.outer.fixed_demand:  # a pair that makes no trips still needs a path
         flows = flows.including(model.start().paths) if polytope.arc_columns else flows
     return model.fitted(flows), cycles
 
@@ -145,7 +145,7 @@ def _membership(group: Ints, groups: int) -> sparse.csr_array:
 
 
 def _by_class(
-    model: ProgramModel, incidence: sparse.csr_array, user_class: Ints, vehicles: Floats
+    model: ConvexModel, incidence: sparse.csr_array, user_class: Ints, vehicles: Floats
 ) -> sparse.csr_array:
     """A row for each class and link, from a row of links for each column."""
     column, link = incidence.tocoo().coords

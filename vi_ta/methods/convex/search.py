@@ -10,14 +10,14 @@ from scipy import sparse
 from ..._util.arrays import Floats, rows, starts
 from ..._util.clock import Clock
 from ...certify.shortest import path_costs
-from ...modelling.static.decomposition import Cycles
 from ...models.static.separable import StaticModel
 from ...problem.paths import PathFlows, PathSet
-from ...reductions.duality import Bound, Pricing
-from ...reductions.program_model import ProgramModel
+from ...programs.static.convex_model import ConvexModel
+from ...programs.static.decomposition import Cycles
+from ...programs.static.duality import Bound, Pricing
 from ...routing.cycles import Arcs, cheapest_routes
-from .guide import Guide, equilibrate
 from .restriction import Routing
+from .surrogate import Surrogate, equilibrate
 
 _START_ROUNDS = 30  # of gradient projection, at most, before the first master
 _START_GAP = 1e-5  # by then nearly all the routes in use have been found
@@ -26,16 +26,16 @@ _IDLE = 1e-7  # the share of its pair's demand below which a path counts as unus
 _NEARLY_TIED = 1e-3  # an unused path is kept while it costs less than this share above the least
 
 
-def rough_equilibrium(model: ProgramModel, flows: PathFlows, clock: Clock) -> PathFlows:
+def rough_equilibrium(model: ConvexModel, flows: PathFlows, clock: Clock) -> PathFlows:
     """Flows near the equilibrium of the link costs alone, as a place to start."""
-    guide = StaticModel(model.problem, model.cost)
-    flows = equilibrate(guide, flows, _START_ROUNDS, _START_GAP, clock, prune=True)
-    # The guide searches the whole network, and the program may keep to a set of paths.
-    return flows if model.anatomy.routes.paths is None else model.fitted(flows)
+    surrogate = StaticModel(model.problem, model.cost)
+    flows = equilibrate(surrogate, flows, _START_ROUNDS, _START_GAP, clock, prune=True)
+    # The surrogate searches the whole network, and the program may keep to a set of paths.
+    return flows if model.outer.routes.paths is None else model.fitted(flows)
 
 
 def more_routes(
-    model: ProgramModel, routing: Routing, found: Bound, clock: Clock, prune: bool
+    model: ConvexModel, routing: Routing, found: Bound, clock: Clock, prune: bool
 ) -> Routing:
     """The routes in use, and those that the prices in `found` call for.
 
@@ -47,19 +47,19 @@ def more_routes(
     flows = PathFlows(flows.paths, flows.h)
     if prune:
         flows = _pruned(model, flows, found.prices)
-    guide = Guide(model, model.load(flows), found.prices)
+    surrogate = Surrogate(model, model.load(flows), found.prices)
     served = flows.served()
     # A pair that makes no trips is given a few, so that its routes are searched too.
-    guide.demand = np.maximum(served, _IDLE * model.demand)
-    spread = (guide.demand - served) / np.diff(flows.paths.pair_start)
+    surrogate.demand = np.maximum(served, _IDLE * model.demand)
+    spread = (surrogate.demand - served) / np.diff(flows.paths.pair_start)
     flows = PathFlows(flows.paths, flows.h + spread[flows.paths.pair])
-    flows = equilibrate(guide, flows, _ROUNDS, 0.0, clock, prune=False)
+    flows = equilibrate(surrogate, flows, _ROUNDS, 0.0, clock, prune=False)
     if found.pricing.reduced is None:
         return flows, cycles
     return flows.including(_signed_routes(model, found.pricing)), _joined(model, cycles, found)
 
 
-def _pruned(model: ProgramModel, flows: PathFlows, prices: Floats) -> PathFlows:
+def _pruned(model: ConvexModel, flows: PathFlows, prices: Floats) -> PathFlows:
     paths = flows.paths
     cost = path_costs(model.problem, paths, prices)
     least = paths.least_by_pair(cost)[paths.pair]
@@ -68,10 +68,10 @@ def _pruned(model: ProgramModel, flows: PathFlows, prices: Floats) -> PathFlows:
     return model.fitted(PathFlows(paths.select(keep), flows.h[keep]))
 
 
-def _signed_routes(model: ProgramModel, pricing: Pricing) -> PathSet:
-    """Each pair's cheapest route where some prices are negative, which the guide cannot see."""
+def _signed_routes(model: ConvexModel, pricing: Pricing) -> PathSet:
+    """Each pair's cheapest route where some prices are negative, which the surrogate cannot see."""
     assert pricing.reduced is not None
-    polytope = model.anatomy.routes.polytope
+    polytope = model.outer.routes.polytope
     pairs = np.flatnonzero(~polytope.by_path)
     if not pairs.size:
         return polytope.paths
@@ -83,7 +83,7 @@ def _signed_routes(model: ProgramModel, pricing: Pricing) -> PathSet:
     return PathSet.found(by_pair, arc[real].astype(np.int32))
 
 
-def _joined(model: ProgramModel, known: Cycles | None, found: Bound) -> Cycles | None:
+def _joined(model: ConvexModel, known: Cycles | None, found: Bound) -> Cycles | None:
     """The known cycles and the new ones. Of cycles on the same links, one origin's is enough."""
     new = found.pricing.cycles
     if new is None or not new.nnz:
@@ -91,7 +91,7 @@ def _joined(model: ProgramModel, known: Cycles | None, found: Bound) -> Cycles |
     known = known or Cycles(new[:0], np.zeros(0))
     columns = sparse.vstack([known.columns, new], format="csr")
     flow = np.concatenate([known.flow, np.zeros(new.shape[0])])
-    links = (columns @ model.anatomy.routes.polytope.to_links.T).tocsr()
+    links = (columns @ model.outer.routes.polytope.to_links.T).tocsr()
     links.sort_indices()
     first: dict[bytes, int] = {}
     for cycle, used in enumerate(np.split(links.indices, links.indptr[1:-1])):

@@ -26,7 +26,7 @@ class _Point(NamedTuple):
     place: Ints  # by path of the latest iterate: its row here, or -1
 
 
-class Trail:
+class RecentIterates:
     """Recent iterates, whose path sets differ.
 
     Attributes

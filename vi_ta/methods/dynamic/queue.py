@@ -27,7 +27,7 @@ from ..averaging import msa_start
 from ..method import Method, Task
 from ..static.gp import improved
 from ..static.master import generate_columns
-from .blending import Trail
+from .blending import RecentIterates
 from .damping import Damping
 from .queue_model import Slopes, model_queues
 from .queue_shifts import VISIT_VALUES, VISITS_A_LINK, Choices, Visits, shift_routes
@@ -60,7 +60,7 @@ def queue_steps(task: Task) -> Iterator[Iterate]:
 
 
 class _Walk:
-    """The flows as they move, with their loading, their last change and their recent trail."""
+    """The flows as they move, with their loading, their last change and the recent iterates."""
 
     def __init__(self, model: DynamicModel, flows: PathFlows) -> None:
         self.model = model
@@ -72,7 +72,7 @@ class _Walk:
         self.traffic = self.model.traffic_by_turn(flows)
         self.now = self.model.price(flows, True, self.traffic)
         self.change = np.zeros_like(self.now.costs)
-        self.trail = Trail(self.now)
+        self.recent = RecentIterates(self.now)
 
     def iterates(self) -> Iterator[Iterate]:
         while True:
@@ -80,7 +80,7 @@ class _Walk:
             yield self.now
             if self.now.beats(self.best):
                 self.best = self.now
-            if len(self.trail) > _BLENDED:
+            if len(self.recent) > _BLENDED:
                 yield self._try_blend()
             astray = self.now.gap > max(_SETBACK * self.best.gap, _ASTRAY)
             if astray or (self.now.stranded and not self.best.stranded):
@@ -103,21 +103,21 @@ class _Walk:
             flows = PathFlows(flows.paths, h)
             del self.traffic  # two loadings of a large network need not be held at once
             self.traffic = model.traffic_by_turn(flows)
-        self.now, old = model.price_keeping(flows, self.traffic, self.trail.used)
+        self.now, old = model.price_keeping(flows, self.traffic, self.recent.used)
         self.change = carried(self.change, old)
-        self.trail.add(self.now, old)
+        self.recent.add(self.now, old)
 
     def _try_blend(self) -> Iterate:
-        flows = self.trail.blend(self.model.demand)
+        flows = self.recent.blend(self.model.demand)
         traffic = self.model.traffic_by_turn(flows)
         blend = self.model.price(flows, True, traffic)
         if blend.beats(self.best):
             self.best = blend
-        if blend.beats(self.now) and blend.gap < _PROGRESS * self.trail.first_gap:
+        if blend.beats(self.now) and blend.gap < _PROGRESS * self.recent.first_gap:
             self.now = blend
             self.traffic = traffic
             self.change = np.zeros_like(blend.costs)
-        self.trail = Trail(self.now)
+        self.recent = RecentIterates(self.now)
         return blend
 
     def _shifted(self, flows: PathFlows, costs: Floats) -> Floats:

@@ -21,7 +21,7 @@ import numpy as np
 from ..._util.arrays import Floats
 from ..._util.clock import checkpoint
 from ...errors import InputError
-from ...modelling.dynamic.equations import Equations, RouteNetwork
+from ...language.equations import Equations, RouteNetwork
 from ...models.dynamic.control import ControlModel
 from ...models.model import Iterate
 from ...problem.paths import PathFlows
@@ -30,7 +30,7 @@ from ..method import Method, Task
 from .marching import MARCHING
 
 if TYPE_CHECKING:
-    from ...modelling.dynamic.control_program import ControlProgram
+    from ...programs.dynamic.control_program import ControlProgram
 
 _RESTARTS = 16  # for one interval; nearly all that succeed do so within four
 _MARGIN = 0.1  # the share of the gap that an interval aims for, which leaves room for a failed one
@@ -47,7 +47,7 @@ def control_program(model: ControlModel, start: PathFlows) -> ControlProgram:
     >>> len(control_program(model, model.start()).variables["share"])
     6
     """
-    from ...modelling.dynamic.control_program import whole_program  # Pyomo is slow to import
+    from ...programs.dynamic.control_program import whole_program  # Pyomo is slow to import
 
     return whole_program(model, start)
 
@@ -94,7 +94,7 @@ class _Horizon:
 
     def _candidates(self, k: int) -> Iterator[Floats]:
         """The controls as they are, and then those of each stage of each start."""
-        from ...modelling.dynamic.control_program import ControlProgram  # Pyomo is slow to import
+        from ...programs.dynamic.control_program import ControlProgram  # Pyomo is slow to import
 
         yield self.shares
         program = ControlProgram(self.model, self.network, range(k, k + 1), self.state)

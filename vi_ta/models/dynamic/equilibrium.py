@@ -376,7 +376,9 @@ class DynamicModel(Model):
             tuple(notes),
         )
 
-    def appraisal(self, flows: PathFlows, every_step: bool = False) -> tuple[Certificate, float]:
+    def gap_and_total_time(
+        self, flows: PathFlows, every_step: bool = False
+    ) -> tuple[Certificate, float]:
         """The flows' gap, and their total time in vehicle-hours, or NaN if they are infeasible.
 
         With `every_step`, each step's departures are costed, not one vehicle of each interval.
@@ -401,6 +403,8 @@ class DynamicModel(Model):
             seconds += float((flows.h * costs).sum()) * self.departures.hours
         proof = Certificate(feasible=True, relative_gap=ratio(total - shortest, shortest))
         return proof, seconds / len(offsets) / 3600
+
+    appraisal = gap_and_total_time  # its earlier name
 
     def _outside(self, flows: PathFlows, slack: Floats | float) -> list[str]:
         """What keeps the flows out of H."""

@@ -15,11 +15,11 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Equality, Inequality
 
-from .._util.arrays import Floats
-from ..errors import InputError
-from ..modelling.static.routes import Routes, RouteSum, Total, of_class_flows
-from ..modelling.static.statement import Statement, named_terms
-from .trees import Node, constant_value, rewritten, substituted, variables_of, walk
+from ..._util.arrays import Floats
+from ...errors import InputError
+from ...language.expressions import Node, constant_value, rewritten, substituted, variables_of, walk
+from ...language.routes import Routes, RouteSum, Total, of_class_flows
+from ...language.statement import Statement, named_terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Point:
     own: Mapping[int, Floats] = field(default_factory=dict)  # by the id of each further variable
 
 
-class Anatomy:
+class OuterProgram:
     """
     Attributes
     ----------
@@ -66,8 +66,8 @@ class Anatomy:
         self.fixed_demand = False
         self._named: dict[int, Total] = {}
         rest = self._take_out_structure(statement.subject_to)
-        self.costs = {name: self.outer(term) for name, term in terms.items()}
-        self.constraints = {name: self.outer(constraint) for name, constraint in rest.items()}
+        self.costs = {name: self.restated(term) for name, term in terms.items()}
+        self.constraints = {name: self.restated(constraint) for name, constraint in rest.items()}
         present = variables_of(*self.costs.values(), *self.constraints.values())
         self.uses_routes = any(variable is self.route_flow for variable in present)
         known = {self.route_flow.id, *(variable.id for variable in self.totals.values())}
@@ -113,7 +113,7 @@ class Anatomy:
                 return total if self.fixed_demand else None
         return None
 
-    def outer(self, node: Node) -> Node:
+    def restated(self, node: Node) -> Node:
         """An expression or a constraint of the statement, in the outer program's variables."""
 
         def rule(part: Node) -> Node | None:
@@ -147,7 +147,7 @@ class Anatomy:
 
     def value(self, expression: cp.Expression, point: Point) -> Floats:
         """An expression of the statement's, evaluated."""
-        return evaluated(self.outer(expression), self.values(point))
+        return evaluated(self.restated(expression), self.values(point))
 
     def domain(self) -> Iterator[tuple[str, cp.Constraint]]:
         """What the further variables' attributes, such as `nonneg`, require of them."""

@@ -11,7 +11,7 @@ import numpy as np
 from ..._util.clock import Clock
 from ...certify.wardrop import Observed
 from ...errors import InfeasibleError, SolverError
-from ...reductions.program_model import ProgramModel, Witness
+from ...programs.static.convex_model import Completion, ConvexModel
 from ...solvers.cone_programs import Solver
 from .generation import Generation
 from .restriction import pinned
@@ -23,7 +23,7 @@ _STALE = 3  # rounds without a gain, after which the search for multipliers ends
 _GAIN = 0.99  # a round that leaves more than this share of the gap has not gained
 
 
-def find_witness(model: ProgramModel, seen: Observed) -> Witness:
+def find_multipliers(model: ConvexModel, seen: Observed) -> Completion:
     """The best values of the program's own variables for these flows, and the best multipliers.
 
     The multipliers of the program's solution are good for flows near it. The best of all solve
@@ -37,7 +37,7 @@ def find_witness(model: ProgramModel, seen: Observed) -> Witness:
     cycles = model.cycles(seen.prices)
     best = replace(run.unpriced().prices, cycles=cycles)
     with suppress(SolverError, InfeasibleError):
-        if model.anatomy.own:
+        if model.outer.own:
             best = replace(
                 best, own=_best_own_values(Generation(model, routing, clock, Solver()), seen)
             )
@@ -68,8 +68,8 @@ def find_witness(model: ProgramModel, seen: Observed) -> Witness:
     return best
 
 
-def _gap(model: ProgramModel, seen: Observed, witness: Witness) -> float | None:
-    return model.judge(replace(seen, prices=witness)).certificate.relative_gap
+def _gap(model: ConvexModel, seen: Observed, completion: Completion) -> float | None:
+    return model.judge(replace(seen, prices=completion)).certificate.relative_gap
 
 
 def _best_own_values(run: Generation, seen: Observed) -> dict[int, np.ndarray]:

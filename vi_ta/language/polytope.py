@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from ..._util.arrays import Floats, Ints, rows, totals
-from ...errors import InputError
-from ...problem import Problem
-from ...problem.paths import PathFlows, PathSet
-from ...routing.enumeration import all_routes
+from .._util.arrays import Floats, Ints, rows, totals
+from ..errors import InputError
+from ..problem import Problem
+from ..problem.paths import PathFlows, PathSet
+from ..routing.enumeration import all_routes
 
 MAX_VARIABLES = 2_000_000  # beyond this, the matrices alone take gigabytes
 

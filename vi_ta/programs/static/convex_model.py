@@ -11,28 +11,28 @@ import numpy as np
 import pandas as pd
 from cvxpy.atoms.elementwise.power import Power
 
-from .._util.arrays import Floats
-from ..certify import margins
-from ..certify.certificate import Certificate, infeasible, ratio
-from ..certify.feasibility import path_violations
-from ..certify.shortest import path_costs
-from ..certify.wardrop import Judgement, Observed, class_flows
-from ..costs.base import Scale
-from ..errors import InputError, some
-from ..modelling.static.decomposition import Cycles, decompose
-from ..modelling.static.routes import Total
-from ..models.model import Iterate, Report
-from ..models.static.elastic import NO_TRIPS
-from ..models.static.separable import StaticModel
-from ..models.static.tables import static_tables
-from ..problem.paths import PathFlows
-from .anatomy import Anatomy, Point, evaluated
+from ..._util.arrays import Floats
+from ...certify import margins
+from ...certify.certificate import Certificate, infeasible, ratio
+from ...certify.feasibility import path_violations
+from ...certify.shortest import path_costs
+from ...certify.wardrop import Judgement, Observed, class_flows
+from ...costs.base import Scale
+from ...errors import InputError, some
+from ...language.expressions import summands, variables_of, walk
+from ...language.routes import Total
+from ...models.model import Iterate, Report
+from ...models.static.elastic import NO_TRIPS
+from ...models.static.separable import StaticModel
+from ...models.static.tables import static_tables
+from ...problem.paths import PathFlows
 from .conic_form import ConicForm, two_samples
+from .decomposition import Cycles, decompose
 from .duality import Bound, bound
+from .outer import OuterProgram, Point, evaluated
 from .recognition import travel_cost
 from .routable import unroutable
 from .scaling import units
-from .trees import summands, variables_of, walk
 
 # An objective without travel costs may be zero at its optimum, as a perfect fit to counts is. Its
 # gap is then measured against this share of what it is at ordinary flows.
@@ -43,7 +43,7 @@ _NO_TOLL = 1e-8  # of a typical link's price: a smaller toll is a solver's resid
 
 
 @dataclass(frozen=True, eq=False)
-class Witness:
+class Completion:
     """What a method offers with its flows: the rest of the solution, and multipliers.
 
     `own` and `cycles` are part of the answer, and are tested. The rest only serves the bound:
@@ -61,34 +61,34 @@ class Witness:
 class Assessment:
     seen: Observed
     point: Point
-    witness: Witness
+    completion: Completion
     bound: Bound
     judgement: Judgement
 
 
-class ProgramModel(StaticModel):
+class ConvexModel(StaticModel):
     """`cost` only guides the search for routes. The objective is the program's.
 
     Parameters
     ----------
-    find_witness
-        Completes flows that come without a witness, such as those given to `check`.
+    find_multipliers
+        Completes flows that come without a completion, such as those given to `check`.
     """
 
     def __init__(
-        self, anatomy: Anatomy, find_witness: Callable[[ProgramModel, Observed], Witness]
+        self, outer: OuterProgram, find_multipliers: Callable[[ConvexModel, Observed], Completion]
     ) -> None:
-        cost = travel_cost(anatomy)
-        super().__init__(anatomy.problem, cost)
-        self.anatomy = anatomy
+        cost = travel_cost(outer)
+        super().__init__(outer.problem, cost)
+        self.outer = outer
         self.has_travel_cost = cost is not None
-        self._find_witness = find_witness
+        self._find_multipliers = find_multipliers
         self._last: Assessment | None = None
         self._last_flows: tuple[PathFlows, Observed] | None = None
         self.typical = Scale(1.0, 1.0)
         self._ordinary = 0.0
         self._given_cycles: Cycles | None = None
-        nodes = [*anatomy.costs.values(), *anatomy.constraints.values()]
+        nodes = [*outer.costs.values(), *outer.constraints.values()]
         # An atom such as 1 / x has a value outside the range on which it is convex.
         self._ranges = [
             limit
@@ -106,14 +106,14 @@ class ProgramModel(StaticModel):
         typical = float(flow[flow > 0].mean() if flow.any() else self.demand.mean())
         typical = max(typical, _LEAST_FLOW * float(self.demand.mean()))
         self.typical = Scale(typical, spent / flow.sum() if spent > 0 else 1.0)
-        samples = two_samples(self.anatomy, point, self.typical)
+        samples = two_samples(self.outer, point, self.typical)
         self._ordinary = self._ordinary or max(self._terms(at)[1] for at in samples) or 1.0
-        return ConicForm(self.anatomy, point, self.typical)
+        return ConicForm(self.outer, point, self.typical)
 
     def size(self, point: Point) -> float:
         """The magnitude of the objective at a point."""
-        own = {variable.id: np.zeros(variable.shape) for variable in self.anatomy.own}
-        size = self._terms(own | self.anatomy.values(point))[1]
+        own = {variable.id: np.zeros(variable.shape) for variable in self.outer.own}
+        size = self._terms(own | self.outer.values(point))[1]
         return max(size, 0.0 if self.has_travel_cost and size else _LEAST_BASE * self._ordinary)
 
     def _terms(self, values: Mapping[int, Floats]) -> tuple[float, float]:
@@ -121,7 +121,7 @@ class ProgramModel(StaticModel):
         parts = np.array(
             [
                 (weight * evaluated(node, values)).sum()
-                for term in self.anatomy.costs.values()
+                for term in self.outer.costs.values()
                 for weight, node in summands(term)
                 if weight.any()
             ]
@@ -129,28 +129,28 @@ class ProgramModel(StaticModel):
         return float(parts.sum()), float(np.abs(parts[np.isfinite(parts)]).sum())
 
     def point(self, seen: Observed) -> Point:
-        anatomy = self.anatomy
-        if seen.served is None and not anatomy.fixed_demand:
+        outer = self.outer
+        if seen.served is None and not outer.fixed_demand:
             raise InputError(NO_TRIPS)
-        if seen.flows is None and anatomy.uses_routes:
+        if seen.flows is None and outer.uses_routes:
             raise InputError(
                 "This program speaks of route flows, which link flows do not settle. Check path flows."
             )
-        trips = self.demand if seen.served is None or anatomy.fixed_demand else seen.served
-        point = Point(seen.x, trips, self.route_flow(seen) if anatomy.uses_routes else None)
-        return replace(point, own=seen.prices.own) if isinstance(seen.prices, Witness) else point
+        trips = self.demand if seen.served is None or outer.fixed_demand else seen.served
+        point = Point(seen.x, trips, self.route_flow(seen) if outer.uses_routes else None)
+        return replace(point, own=seen.prices.own) if isinstance(seen.prices, Completion) else point
 
     def route_flow(self, seen: Observed) -> Floats:
         assert seen.flows is not None
-        h = self.anatomy.routes.polytope.columns(seen.flows)
+        h = self.outer.routes.polytope.columns(seen.flows)
         cycles = self.cycles(seen.prices)
         return h if cycles is None else h + cycles.flow @ cycles.columns
 
     def observe(self, flows: PathFlows, slack: Floats | float) -> Observed | list[str]:
         if self._last_flows is not None and self._last_flows[0] is flows:
             return self._last_flows[1]
-        routes = self.anatomy.routes
-        served = None if self.anatomy.fixed_demand else flows.served()
+        routes = self.outer.routes
+        served = None if self.outer.fixed_demand else flows.served()
         demand = self.demand if served is None else served
         if violations := path_violations(self.problem, flows, demand, slack):
             return violations
@@ -168,15 +168,15 @@ class ProgramModel(StaticModel):
         return seen
 
     def start(self) -> PathFlows:
-        if (paths := self.anatomy.routes.paths) is None:
+        if (paths := self.outer.routes.paths) is None:
             return super().start()
         costs = path_costs(self.problem, paths, self.link_costs(np.zeros_like(self.fixed)))
         return PathFlows(paths, self.all_or_nothing(paths, costs))
 
     def fitted(self, flows: PathFlows) -> PathFlows:
-        if self.anatomy.routes.paths is not None:
-            flows = flows.within(self.anatomy.routes.paths)[0]
-        if not self.anatomy.fixed_demand and np.diff(flows.paths.pair_start).all():
+        if self.outer.routes.paths is not None:
+            flows = flows.within(self.outer.routes.paths)[0]
+        if not self.outer.fixed_demand and np.diff(flows.paths.pair_start).all():
             return replace(flows, h=np.maximum(flows.h, 0.0))
         return super().fitted(flows)
 
@@ -197,33 +197,33 @@ class ProgramModel(StaticModel):
         """The certificate, and all that went into it."""
         last = self._last
         if last is None or last.seen is not seen:
-            last = self._last = self._assess(seen, self._witness_for(seen))
+            last = self._last = self._assess(seen, self._completion_of(seen))
         return last
 
-    def _witness_for(self, seen: Observed) -> Witness:
-        if isinstance(seen.prices, Witness):
+    def _completion_of(self, seen: Observed) -> Completion:
+        if isinstance(seen.prices, Completion):
             return seen.prices
         # `check` asks again once it has taken the rounding out of the same flows.
-        last = self._last if self.anatomy.fixed_demand and not self.anatomy.uses_routes else None
+        last = self._last if self.outer.fixed_demand and not self.outer.uses_routes else None
         if last is not None and np.allclose(last.seen.x, seen.x, 1e-14, 0):
-            return last.witness
-        return self._find_witness(self, seen)
+            return last.completion
+        return self._find_multipliers(self, seen)
 
-    def _assess(self, seen: Observed, witness: Witness) -> Assessment:
-        form = witness.form
-        point = replace(self.point(seen), own=witness.own)
-        values = self.anatomy.values(point)
-        w = form.vector(point, witness.w)
+    def _assess(self, seen: Observed, completion: Completion) -> Assessment:
+        form = completion.form
+        point = replace(self.point(seen), own=completion.own)
+        values = self.outer.values(point)
+        w = form.vector(point, completion.w)
         unit = units(form, w, self.typical.flow).variable
-        found = bound(form, w, form.gradient(w), witness.multipliers, unit)
+        found = bound(form, w, form.gradient(w), completion.multipliers, unit)
         objective, size = self._terms(values)
         violations = self._violations(form, point, unit, seen.slack)
         if not violations and not np.isfinite(objective):
             violations = ["the objective is not finite at these flows"]
 
-        columns = self._tolls(form, w, witness, found.prices)
-        if self.anatomy.statement.link_columns is not None:
-            own = self.anatomy.statement.link_columns(lambda e: self.anatomy.value(e, point))
+        columns = self._tolls(form, w, completion, found.prices)
+        if self.outer.statement.link_columns is not None:
+            own = self.outer.statement.link_columns(lambda e: self.outer.value(e, point))
             columns |= {name: self._padded(column) for name, column in own.items()}
         flow = self.pce @ seen.x
         time = columns.pop("travel_time", self.problem.link_cost.value(flow))
@@ -236,24 +236,24 @@ class ProgramModel(StaticModel):
             feasible=True,
             relative_gap=gap,
             gap_over_total_cost=ratio(excess, base + excess),
-            network_gap=None if self.problem.confined.any() or form.anatomy.routes.paths else gap,
+            network_gap=None if self.problem.confined.any() or form.outer.routes.paths else gap,
             average_excess_cost=ratio(excess, float(point.trips.sum()) or float(self.demand.sum())),
             total_cost=float((seen.x * (time + self.problem.user_classes.fixed_cost)).sum()),
             shortest_path_cost=shortest,
             objective=objective,
             lower_bound=min(lower, objective) if found.residual <= _LOOSE * base else None,
-            details={} if self.anatomy.fixed_demand else {"trips": float(point.trips.sum())},
+            details={} if self.outer.fixed_demand else {"trips": float(point.trips.sum())},
         )
         judgement = Judgement(
             infeasible(violations) if violations else certificate,
             cost=found.prices / self.pce[:, None],
-            least=found.pricing.least / self.anatomy.routes.pce,
+            least=found.pricing.least / self.outer.routes.pce,
             time=time,
             demand=point.trips,
             by_link=columns,
-            by_pair={} if self.anatomy.fixed_demand else {"potential_volume": self.demand},
+            by_pair={} if self.outer.fixed_demand else {"potential_volume": self.demand},
         )
-        return Assessment(seen, point, witness, found, judgement)
+        return Assessment(seen, point, completion, found, judgement)
 
     def _base(self, shortest: float, travel: float, size: float) -> float:
         """What the gap is a share of: the cost of the cheapest routes at the prices.
@@ -267,24 +267,24 @@ class ProgramModel(StaticModel):
     def _violations(
         self, form: ConicForm, point: Point, unit: Floats, rounding: Floats | float
     ) -> list[str]:
-        anatomy = self.anatomy
+        outer = self.outer
         move = margins.TOLERANCE * unit
-        ends = np.cumsum([form.network.stop, *(variable.size for variable in anatomy.own)])
-        moves = anatomy.values(
+        ends = np.cumsum([form.network.stop, *(variable.size for variable in outer.own)])
+        moves = outer.values(
             Point(
                 move[form.flows].reshape(point.class_flow.shape) + 2 * rounding,
                 margins.TOLERANCE * self.demand + 2 * np.max(rounding),
-                move[form.routes] + 2 * np.max(rounding) if anatomy.uses_routes else None,
+                move[form.routes] + 2 * np.max(rounding) if outer.uses_routes else None,
                 {
                     variable.id: move[first : first + variable.size].reshape(variable.shape)
-                    for variable, first in zip(anatomy.own, ends, strict=False)
+                    for variable, first in zip(outer.own, ends, strict=False)
                 },
             )
         )
-        values = anatomy.values(point)
+        values = outer.values(point)
         tests: list[tuple[str, Any]] = [
-            *((f"the constraint {name!r}", c) for name, c in anatomy.constraints.items()),
-            *((f"the range of the variable {name!r}", c) for name, c in anatomy.domain()),
+            *((f"the constraint {name!r}", c) for name, c in outer.constraints.items()),
+            *((f"the range of the variable {name!r}", c) for name, c in outer.domain()),
             *(("the range on which a term is convex", c) for c in self._ranges),
         ]
         misses = ((what, margins.breach(c, evaluated, values, moves)) for what, c in tests)
@@ -295,26 +295,26 @@ class ProgramModel(StaticModel):
         return np.pad(np.asarray(column, float), (0, self.problem.network.size - len(column)))
 
     def _tolls(
-        self, form: ConicForm, w: Floats, witness: Witness, prices: Floats
+        self, form: ConicForm, w: Floats, completion: Completion, prices: Floats
     ) -> dict[str, Floats]:
         """What the program's further terms and constraints add to the price of each link."""
-        anatomy = self.anatomy
+        outer = self.outer
         columns = {}
         toll = (prices - form.smooth_gradient(w)[form.flows].reshape(prices.shape)) / self.pce[
             :, None
         ]
         toll -= self.problem.user_classes.fixed_cost
         noise = _NO_TOLL * float(np.abs(prices).mean())
-        bounded = anatomy.constraints.get("max_flow")
-        if bounded is not None and bounded.shape == anatomy.totals[Total.ON_LINK].shape:
-            delay = self._padded(form.duals(witness.multipliers)["max_flow"][0])
+        bounded = outer.constraints.get("max_flow")
+        if bounded is not None and bounded.shape == outer.totals[Total.ON_LINK].shape:
+            delay = self._padded(form.duals(completion.multipliers)["max_flow"][0])
             columns["queue_delay"] = np.where(delay > noise, delay, 0.0)
             toll -= delay
         toll = np.where(np.abs(toll) > noise, toll, 0.0)
-        link_totals = {anatomy.totals[total].id for total in (Total.ON_LINK, Total.BY_CLASS)}
+        link_totals = {outer.totals[total].id for total in (Total.ON_LINK, Total.BY_CLASS)}
         others = any(
             name != "max_flow" and link_totals & {v.id for v in variables_of(constraint)}
-            for name, constraint in anatomy.constraints.items()
+            for name, constraint in outer.constraints.items()
         )
         if not self.has_travel_cost or not (others or toll.any()):
             return columns
@@ -328,11 +328,11 @@ class ProgramModel(StaticModel):
         tables = static_tables(self.problem, seen, judgement)
         proof = judgement.certificate
         if seen.flows is None and proof.feasible:
-            violations = unroutable(self.anatomy, seen.x, seen.slack)
+            violations = unroutable(self.outer, seen.x, seen.slack)
             proof = infeasible(violations) if violations else proof
         notes = []
-        if self.anatomy.own and not isinstance(seen.prices, Witness):
-            names = some((variable.name() for variable in self.anatomy.own), len(self.anatomy.own))
+        if self.outer.own and not isinstance(seen.prices, Completion):
+            names = some((variable.name() for variable in self.outer.own), len(self.outer.own))
             notes.append(
                 f"Only flows are read. The program's other variables ({names}) are given the best "
                 "values that were found for these flows."
@@ -350,14 +350,14 @@ class ProgramModel(StaticModel):
         return Report(proof, tables, (*notes, note))
 
     def _origin_links(self) -> pd.DataFrame:
-        return pd.DataFrame(self.anatomy.routes.polytope.column_labels()["origin_flow"])
+        return pd.DataFrame(self.outer.routes.polytope.column_labels()["origin_flow"])
 
     def _on_arcs(self, cycles: Cycles) -> Floats:
-        return (cycles.flow @ cycles.columns)[: self.anatomy.routes.polytope.arc_columns]
+        return (cycles.flow @ cycles.columns)[: self.outer.routes.polytope.arc_columns]
 
     def allow_for(self, circulation: pd.DataFrame) -> None:
         """Count this flow round cycles, as a result lists it, with any flows given to `check`."""
-        polytope = self.anatomy.routes.polytope
+        polytope = self.outer.routes.polytope
         labels = self._origin_links().astype(str)
         given = circulation.astype(dict.fromkeys(labels.columns, str))
         on_arcs = labels.merge(given, how="left")["flow"].fillna(0.0).to_numpy(float)
@@ -369,7 +369,7 @@ class ProgramModel(StaticModel):
 
     def cycles(self, prices: object) -> Cycles | None:
         """The flow round cycles that goes with flows which carry these `prices`."""
-        return prices.cycles if isinstance(prices, Witness) else self._given_cycles
+        return prices.cycles if isinstance(prices, Completion) else self._given_cycles
 
 
 def _is_even_everywhere(atom: Any) -> bool:

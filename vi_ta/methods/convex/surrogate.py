@@ -9,18 +9,18 @@ from ..._util.clock import Clock
 from ...costs.tabled import Combined, Penalised
 from ...models.static.separable import StaticModel
 from ...problem.paths import PathFlows
-from ...reductions.program_model import ProgramModel
+from ...programs.static.convex_model import ConvexModel
 from ..static.choices import Choices
 from ..static.gp import improved
 
 _SMALLEST_FLOW = 0.01  # of a typical link's: no toll is spread over less flow than this
 
 
-class Guide(StaticModel):
+class Surrogate(StaticModel):
     """Link costs that equal the program's prices at the flows `x`, and rise with flow.
 
     Each is the program's travel cost, if it has one, plus a toll that is linear in the link's own
-    flow. A guide only proposes flows and routes. The certificate never sees it.
+    flow. A surrogate only proposes flows and routes. The certificate never sees it.
 
     Parameters
     ----------
@@ -31,7 +31,7 @@ class Guide(StaticModel):
     """
 
     def __init__(
-        self, model: ProgramModel, x: Floats, prices: Floats, slope: Floats | None = None
+        self, model: ConvexModel, x: Floats, prices: Floats, slope: Floats | None = None
     ) -> None:
         flow = model.pce @ x
         travel = model.cost if model.has_travel_cost else Combined([], np.zeros(len(flow)))
@@ -50,13 +50,13 @@ class Guide(StaticModel):
 
 
 def equilibrate(
-    guide: StaticModel, flows: PathFlows, rounds: int, gap: float, clock: Clock, prune: bool
+    surrogate: StaticModel, flows: PathFlows, rounds: int, gap: float, clock: Clock, prune: bool
 ) -> PathFlows:
-    """Rounds of gradient projection, until the guide's own gap is met."""
+    """Rounds of gradient projection, until the surrogate's own gap is met."""
     for _ in range(rounds):
-        now = guide.price(flows, prune)
-        choices = Choices(guide, now.flows)
+        now = surrogate.price(flows, prune)
+        choices = Choices(surrogate, now.flows)
         if not len(choices) or abs(now.gap) <= gap or clock.expired:
             return now.flows
-        flows = choices.path_flows(improved(guide, choices, now))
+        flows = choices.path_flows(improved(surrogate, choices, now))
     return flows

@@ -12,13 +12,13 @@ import numpy as np
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from scipy import sparse
 
-from ..._util.arrays import Floats, Ints
-from ...costs import LinkCost
-from ...costs.power import Power
-from ...errors import InputError, unknown
-from ...models.static.logit import path_sizes
-from ...problem import Problem
-from ...problem.paths import PathSet
+from .._util.arrays import Floats, Ints
+from ..costs import LinkCost
+from ..costs.power import Power
+from ..errors import InputError, unknown
+from ..models.static.logit import path_sizes
+from ..problem import Problem
+from ..problem.paths import PathSet
 from .polytope import Polytope
 
 FORMS = ("auto", "origin", "path")

@@ -9,24 +9,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._util.arrays import Floats
-from ..certify.wardrop import Judgement, Observed
-from ..modelling.static.routes import RouteSum, Total
-from ..modelling.static.statement import named_terms
-from ..models.model import Tables
-from ..models.static.separable import StaticModel
-from ..problem.paths import PathFlows
-from .anatomy import Anatomy, Point
-from .program_model import ProgramModel
+from ..._util.arrays import Floats
+from ...certify.wardrop import Judgement, Observed
+from ...language.expressions import variables_of
+from ...language.routes import RouteSum, Total
+from ...language.statement import named_terms
+from ...models.model import Tables
+from ...models.static.separable import StaticModel
+from ...problem.paths import PathFlows
+from .convex_model import ConvexModel
+from .outer import OuterProgram, Point
 from .recognition import Structure
-from .trees import variables_of
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     """Everything is in the user's units."""
 
-    anatomy: Anatomy
+    outer: OuterProgram
     point: Point
     judgement: Judgement
     multipliers: dict[str, list[Floats]]  # by constraint, as cvxpy gives them
@@ -37,23 +37,23 @@ class Solution:
     @property
     def link_prices(self) -> Floats:
         """By class and link: the price of a car equivalent, without the class's fixed cost."""
-        prices = self.judgement.cost - self.anatomy.problem.user_classes.fixed_cost
-        return prices[:, : self.anatomy.routes.links]
+        prices = self.judgement.cost - self.outer.problem.user_classes.fixed_cost
+        return prices[:, : self.outer.routes.links]
 
     def assign(self) -> None:
         """Give the statement's variables their values, and its constraints their duals."""
-        anatomy = self.anatomy
-        statement = anatomy.statement
+        outer = self.outer
+        statement = outer.statement
         nodes = [*named_terms(statement).values(), *statement.subject_to.values()]
         for variable in variables_of(*nodes):
-            if variable is not anatomy.route_flow or self.point.route_flow is not None:
-                variable.project_and_assign(anatomy.value(variable, self.point))
+            if variable is not outer.route_flow or self.point.route_flow is not None:
+                variable.project_and_assign(outer.value(variable, self.point))
         prices = {
-            Total.OF_PAIR: -anatomy.routes.pce * self.least,
+            Total.OF_PAIR: -outer.routes.pce * self.least,
             Total.ON_LINK: self.link_prices[0],
         }
         multipliers = dict(self.multipliers)
-        for name, total in anatomy.definitions.items():
+        for name, total in outer.definitions.items():
             if total in prices:
                 sign = 1 if isinstance(statement.subject_to[name].args[0], RouteSum) else -1
                 multipliers[name] = [sign * prices[total]]
@@ -62,11 +62,11 @@ class Solution:
                 dual.save_value(np.reshape(part, dual.shape) if dual.size == part.size else part)
 
     def dual_tables(self) -> dict[str, pd.DataFrame]:
-        anatomy = self.anatomy
-        problem = anatomy.problem
-        links = problem.network.labels(slice(anatomy.routes.links))
+        outer = self.outer
+        problem = outer.problem
+        links = problem.network.labels(slice(outer.routes.links))
         tables: dict[str, dict[str, Any]] = {}
-        for name, total in anatomy.definitions.items():
+        for name, total in outer.definitions.items():
             prices = self.link_prices
             if total is Total.OF_PAIR:
                 tables[name] = problem.pair_labels() | {"least_cost": self.least}
@@ -78,46 +78,46 @@ class Solution:
         for name, parts in self.multipliers.items():
             tables[name] = {"dual": np.concatenate([np.ravel(part) for part in parts])}
         if "max_flow" in tables and "queue_delay" in self.judgement.by_link:
-            limit = anatomy.constraints["max_flow"].args[1].value
-            bounded = np.flatnonzero(np.broadcast_to(np.isfinite(limit), (anatomy.routes.links,)))
+            limit = outer.constraints["max_flow"].args[1].value
+            bounded = np.flatnonzero(np.broadcast_to(np.isfinite(limit), (outer.routes.links,)))
             delay = tables["max_flow"]["dual"][bounded]
             tables["max_flow"] = problem.network.labels(bounded) | {"queue_delay": delay}
         return {name: pd.DataFrame(columns) for name, columns in tables.items()}
 
 
-def of_general(model: ProgramModel, seen: Observed) -> Solution:
+def of_general(model: ConvexModel, seen: Observed) -> Solution:
     found = model.assess(seen)
-    anatomy = model.anatomy
-    route_flow = model.route_flow(seen) if anatomy.routes.listed else None
+    outer = model.outer
+    route_flow = model.route_flow(seen) if outer.routes.listed else None
     point = Point(found.point.class_flow, found.point.trips, route_flow, found.point.own)
-    multipliers = found.witness.form.duals(found.witness.multipliers)
+    multipliers = found.completion.form.duals(found.completion.multipliers)
     assert seen.flows is not None
     judgement = found.judgement
     prices = found.bound.route_prices
-    return Solution(anatomy, point, judgement, multipliers, seen.flows, judgement.least, prices)
+    return Solution(outer, point, judgement, multipliers, seen.flows, judgement.least, prices)
 
 
 def of_recognised(
-    anatomy: Anatomy, structure: Structure, model: StaticModel, seen: Observed
+    outer: OuterProgram, structure: Structure, model: StaticModel, seen: Observed
 ) -> Solution:
     assert seen.flows is not None
     judgement = model.judge(seen)
-    routes = anatomy.routes
+    routes = outer.routes
     route_flow = routes.polytope.columns(seen.flows) if routes.listed else None
-    delay = judgement.by_link.get("queue_delay", np.zeros(anatomy.problem.network.size))
+    delay = judgement.by_link.get("queue_delay", np.zeros(outer.problem.network.size))
     multipliers = {
-        name: [(delay[bound.place] * share / bound.factor).reshape(anatomy.constraints[name].shape)]
+        name: [(delay[bound.place] * share / bound.factor).reshape(outer.constraints[name].shape)]
         for name, bound in structure.bounds.items()
         for share in [_shares(structure)[name]]
     }
     point = Point(seen.x, judgement.demand, route_flow)
     if structure.theta is None:
-        return Solution(anatomy, point, judgement, multipliers, seen.flows, judgement.least)
+        return Solution(outer, point, judgement, multipliers, seen.flows, judgement.least)
     assert route_flow is not None and structure.prior is not None
     share = np.maximum(route_flow / structure.prior, np.finfo(float).tiny)
     prices = routes.pce[routes.pair] * np.log(share) / structure.theta
     logsum = judgement.by_pair["logsum"]
-    return Solution(anatomy, point, judgement, multipliers, seen.flows, logsum, prices)
+    return Solution(outer, point, judgement, multipliers, seen.flows, logsum, prices)
 
 
 def _shares(structure: Structure) -> dict[str, Floats]:
@@ -137,7 +137,7 @@ def _shares(structure: Structure) -> dict[str, Floats]:
 
 
 def with_program_columns(
-    anatomy: Anatomy, structure: Structure, tables: Tables
+    outer: OuterProgram, structure: Structure, tables: Tables
 ) -> Callable[[], pd.DataFrame]:
     """A recognised model's link table, with the columns that the general one would have."""
 
@@ -157,12 +157,12 @@ def with_program_columns(
                 table["queue_delay"] = delay * ~theirs
         if added or toll.any():
             table["toll"] = toll
-        if (more := anatomy.statement.link_columns) is not None:
-            classes = anatomy.problem.user_classes
+        if (more := outer.statement.link_columns) is not None:
+            classes = outer.problem.user_classes
             names = [f"flow_{name}" for name in classes.ids] if classes.named else ["flow"]
-            trips = anatomy.routes.demand if anatomy.fixed_demand else tables["od"]()["volume"]
+            trips = outer.routes.demand if outer.fixed_demand else tables["od"]()["volume"]
             point = Point(table[names].to_numpy().T, np.asarray(trips))
-            for name, column in more(lambda term: anatomy.value(term, point)).items():
+            for name, column in more(lambda term: outer.value(term, point)).items():
                 table[name] = np.pad(np.asarray(column, float), (0, size - len(column)))
         return table
 

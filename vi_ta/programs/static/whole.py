@@ -8,20 +8,20 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from .._util.arrays import Floats
-from .._util.clock import Clock
-from ..costs.base import Scale
-from ..modelling.static.routes import Total, of_class_flows
-from ..solvers import conic
-from .anatomy import Anatomy, Point
+from ..._util.arrays import Floats
+from ..._util.clock import Clock
+from ...costs.base import Scale
+from ...language.expressions import substituted
+from ...language.routes import Total, of_class_flows
+from ...solvers import conic
 from .conic_form import like, prepared, two_samples
-from .trees import substituted
+from .outer import OuterProgram, Point
 
 _TOLERANCE = 1e-13  # as far as the solver can get; the certificate says how far that was
 
 
 def solve_whole(
-    anatomy: Anatomy,
+    outer: OuterProgram,
     typical: Point,
     scale: Scale,
     size: float,
@@ -34,36 +34,36 @@ def solve_whole(
     Unscaled, even Sioux Falls defeats Clarabel: its objective is in millions, and its cones hold
     fifth powers of thousands.
     """
-    routes = anatomy.routes
+    routes = outer.routes
     polytope = routes.polytope
     h = cp.Variable(polytope.size, name="route_flow")
     x = cp.Variable(polytope.to_links.shape[0], name="class_flow")
     constraints = [h >= 0, polytope.to_links @ h == x]
     if polytope.imbalance.shape[0]:
         constraints.append(polytope.imbalance @ h == 0)
-    parts = {anatomy.route_flow.id: like(anatomy.route_flow, scale.flow * h)}
+    parts = {outer.route_flow.id: like(outer.route_flow, scale.flow * h)}
     for total in (Total.ON_LINK, Total.BY_CLASS, Total.FIXED_COST):
-        variable = anatomy.totals[total]
+        variable = outer.totals[total]
         flat = (scale.flow * of_class_flows(routes, total)) @ x
         parts[variable.id] = cp.reshape(flat, variable.shape, order="C")
     share = cp.Variable(len(routes.demand), name="share_travelling")
-    if anatomy.fixed_demand:
+    if outer.fixed_demand:
         constraints.append(polytope.of_pair @ h == routes.demand / scale.flow)
     else:
-        parts[anatomy.totals[Total.OF_PAIR].id] = cp.multiply(routes.demand, share)
+        parts[outer.totals[Total.OF_PAIR].id] = cp.multiply(routes.demand, share)
         constraints.append(polytope.of_pair @ h == cp.multiply(routes.demand / scale.flow, share))
         constraints.append(share >= 0)
     # Copies, so that the user's variables keep their values.
-    parts |= {v.id: like(v, cp.Variable(v.shape, name=v.name())) for v in anatomy.own}
-    samples = two_samples(anatomy, typical, scale)
+    parts |= {v.id: like(v, cp.Variable(v.shape, name=v.name())) for v in outer.own}
+    samples = two_samples(outer, typical, scale)
 
     def scaled(node: Any) -> Any:
         return substituted(prepared(node, scale, samples), parts)
 
     # The unit is one link's share of the objective. With a unit of the whole, each link's price is
     # so small on a large network that the solver's regularisation stalls it.
-    objective = sum(map(scaled, anatomy.costs.values())) / (size / routes.links)
-    stated = [*anatomy.constraints.values(), *(constraint for _, constraint in anatomy.domain())]
+    objective = sum(map(scaled, outer.costs.values())) / (size / routes.links)
+    stated = [*outer.constraints.values(), *(constraint for _, constraint in outer.domain())]
     constraints += [_per_unit(scaled(constraint), scale.flow) for constraint in stated]
     conic.solve(cp.Problem(cp.Minimize(objective), constraints), solver, clock, _TOLERANCE, options)
     return scale.flow * np.asarray(h.value)

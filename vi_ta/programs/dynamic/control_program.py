@@ -17,11 +17,11 @@ import pyomo.environ as pyo
 from ..._util.arrays import Floats
 from ..._util.clock import Clock, checkpoint
 from ...errors import InputError
+from ...language.equations import Equations, RouteNetwork
 from ...models.dynamic.control import ControlModel, Review
 from ...models.model import Model
 from ...problem.paths import PathFlows
 from ..pyomo_program import PyomoProgram, require_continuous
-from .equations import Equations, RouteNetwork
 
 MAX_VARIABLES = 300_000  # beyond which Pyomo takes minutes to build the program
 # A smoothed max is off by up to the root of the smoothing, so the last stage is exact to 1e-7.

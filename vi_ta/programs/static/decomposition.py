@@ -10,8 +10,8 @@ from scipy import sparse
 
 from ..._util.arrays import Floats, starts
 from ..._util.clock import checkpoint
+from ...language.polytope import Polytope
 from ...problem.paths import PathFlows, PathSet
-from .polytope import Polytope
 
 _NOISE = 1e-10  # the share of its trips that is not worth a path or a cycle: a solver's residue
 

@@ -6,10 +6,10 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from ..._util import options as opts
-from ...errors import InputError
-from ...models.static.separable import StaticModel
-from ...problem.paths import PathFlows
+from .._util import options as opts
+from ..errors import InputError
+from ..models.static.separable import StaticModel
+from ..problem.paths import PathFlows
 from .routes import Links, Routes
 from .statement import Statement
 

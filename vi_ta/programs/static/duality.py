@@ -16,13 +16,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._util.arrays import Floats
-from ..certify.cones import into_dual
-from ..certify.shortest import least_costs
-from ..certify.signed_routes import least_from_root
-from ..modelling.static.polytope import fits
-from ..modelling.static.routes import Routes
-from ..routing.cycles import Arcs, potentials
+from ..._util.arrays import Floats
+from ...certify.cones import into_dual
+from ...certify.shortest import least_costs
+from ...certify.signed_routes import least_from_root
+from ...language.polytope import fits
+from ...language.routes import Routes
+from ...routing.cycles import Arcs, potentials
 from .conic_form import ConicForm
 
 _REACH = 2.0  # how many times its size a variable is taken to be able to move
@@ -54,18 +54,18 @@ class Bound:
 
 def bound(form: ConicForm, w: Floats, gradient: Floats, multipliers: Floats, unit: Floats) -> Bound:
     """How much lower than at w the function `gradient @ w` could be at any feasible point."""
-    anatomy = form.anatomy
-    routes = anatomy.routes
+    outer = form.outer
+    routes = outer.routes
     y = into_dual(form.cones, multipliers)
     r = gradient + y @ form.A
     slack = form.b - form.A @ w
-    prices = r[form.flows].reshape(len(anatomy.problem.user_classes), -1)
+    prices = r[form.flows].reshape(len(outer.problem.user_classes), -1)
     trips = routes.demand
-    if not anatomy.fixed_demand:
+    if not outer.fixed_demand:
         trips = np.maximum(routes.demand, _REACH * w[form.trips])
-    on_routes = r[form.routes] if anatomy.uses_routes else None
+    on_routes = r[form.routes] if outer.uses_routes else None
     pricing = _cheapest(routes, prices, on_routes, trips, float(w[form.flows].max()))
-    if anatomy.fixed_demand:
+    if outer.fixed_demand:
         least = float(trips @ pricing.least)
     else:
         least = float(trips @ np.minimum(pricing.least + r[form.trips], 0.0))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._util.arrays import Floats
-from ..certify.cones import Cones
+from ..._util.arrays import Floats
+from ...certify.cones import Cones
 from .conic_form import ConicForm
 
 _SMALLEST_FLOW = 0.1  # of a typical link's: no flow is measured against less
@@ -26,12 +26,12 @@ def units(form: ConicForm, w: Floats, typical_flow: float) -> Units:
     Flows have a natural size. It is handed on through the rows: a variable is as large as it
     must be to balance the others in the smallest row that holds it.
     """
-    routes = form.anatomy.routes
+    routes = form.outer.routes
     unit = np.zeros(form.size)
     unit[form.flows] = _SMALLEST_FLOW * typical_flow
-    if not form.anatomy.fixed_demand:
+    if not form.outer.fixed_demand:
         unit[form.trips] = routes.demand
-    if form.anatomy.uses_routes:
+    if form.outer.uses_routes:
         unit[form.routes] = np.minimum(routes.polytope.trips_by_column(routes.demand), typical_flow)
     unit[form.network] = np.maximum(unit, np.abs(w))[form.network]
     entries = sparse.coo_array(abs(form.A))

@@ -20,13 +20,10 @@ from cvxpy.atoms.affine.wraps import nonneg_wrap, nonpos_wrap, psd_wrap, symmetr
 from cvxpy.atoms.elementwise.power import Power
 from scipy import sparse
 
-from .._util.arrays import Floats
-from ..certify.cones import Cones, shortfall
-from ..costs.base import LinkCost, Scale, finite_slope
-from ..modelling.static.integral import Integral, integrated
-from ..modelling.static.routes import Total, of_class_flows
-from .anatomy import Anatomy, Point, evaluated
-from .trees import (
+from ..._util.arrays import Floats
+from ...certify.cones import Cones, shortfall
+from ...costs.base import LinkCost, Scale, finite_slope
+from ...language.expressions import (
     Node,
     children,
     linear_form,
@@ -37,6 +34,9 @@ from .trees import (
     summands,
     variables_of,
 )
+from ...language.integral import Integral, integrated
+from ...language.routes import Total, of_class_flows
+from .outer import OuterProgram, Point, evaluated
 
 _SMALLEST_SIZE = 0.1  # of its vector's typical element: no element is measured against less
 
@@ -62,13 +62,13 @@ class ConicForm:
         Values of about the right size, by which powers and squares are scaled.
     """
 
-    def __init__(self, anatomy: Anatomy, typical: Point, scale: Scale) -> None:
-        self.anatomy = anatomy
+    def __init__(self, outer: OuterProgram, typical: Point, scale: Scale) -> None:
+        self.outer = outer
         self._scale = scale
-        self._typical = two_samples(anatomy, typical, scale)
+        self._typical = two_samples(outer, typical, scale)
         whole, parts = self._lay_out()
         terms, rest = self._split_objective()
-        stated = [*anatomy.constraints.items(), *anatomy.domain()]
+        stated = [*outer.constraints.items(), *outer.domain()]
         self._names = [name for name, _ in stated]
         self._constraints = [substituted(self._prepared(c), parts) for _, c in stated]
         objective = substituted(self._prepared(rest), parts) + np.zeros(whole.size) @ whole
@@ -99,24 +99,24 @@ class ConicForm:
 
     def _lay_out(self) -> tuple[cp.Variable, dict[int, cp.Expression]]:
         """One vector for all variables, and each of the outer program's as a part of it."""
-        anatomy = self.anatomy
-        problem = anatomy.problem
+        outer = self.outer
+        problem = outer.problem
         flows = cp.Variable(len(problem.user_classes) * problem.network.size)
-        trips = anatomy.totals[Total.OF_PAIR]
+        trips = outer.totals[Total.OF_PAIR]
         network = [flows]
-        network += [] if anatomy.fixed_demand else [trips]
-        network += [anatomy.route_flow] if anatomy.uses_routes else []
+        network += [] if outer.fixed_demand else [trips]
+        network += [outer.route_flow] if outer.uses_routes else []
         self.flows = slice(0, flows.size)
-        self.trips = slice(flows.size, flows.size + trips.size * (not anatomy.fixed_demand))
+        self.trips = slice(flows.size, flows.size + trips.size * (not outer.fixed_demand))
         self.network = slice(0, sum(variable.size for variable in network))
         self.routes = slice(self.trips.stop, self.network.stop)
-        self.stated = slice(0, self.network.stop + sum(v.size for v in anatomy.own))
-        whole, parts = stacked([*network, *anatomy.own])
+        self.stated = slice(0, self.network.stop + sum(v.size for v in outer.own))
+        whole, parts = stacked([*network, *outer.own])
         for total in (Total.ON_LINK, Total.BY_CLASS, Total.FIXED_COST):
-            variable = anatomy.totals[total]
-            flat = of_class_flows(anatomy.routes, total) @ parts[flows.id]
+            variable = outer.totals[total]
+            flat = of_class_flows(outer.routes, total) @ parts[flows.id]
             parts[variable.id] = cp.reshape(flat, variable.shape, order="C")
-        for variable in (anatomy.route_flow, *anatomy.own):
+        for variable in (outer.route_flow, *outer.own):
             if variable.id in parts:
                 parts[variable.id] = like(variable, parts[variable.id])
         return whole, parts
@@ -125,7 +125,7 @@ class ConicForm:
         """The integrals that Newton's method can take, and everything else."""
         terms = []
         rest = cp.Constant(0.0)
-        for cost in self.anatomy.costs.values():
+        for cost in self.outer.costs.values():
             for weight, node in summands(cost):
                 if isinstance(node, Integral) and node.flow.is_affine():
                     terms.append((float(weight), node))
@@ -140,12 +140,12 @@ class ConicForm:
         """The w of a point. What the point does not give is taken from `rest`, or is zero."""
         w = np.zeros(self.size) if rest is None else rest.copy()
         w[self.flows] = point.class_flow.ravel()
-        if not self.anatomy.fixed_demand:
+        if not self.outer.fixed_demand:
             w[self.trips] = point.trips
-        if self.anatomy.uses_routes:
+        if self.outer.uses_routes:
             w[self.routes] = point.route_flow
         if point.own:
-            own = [np.ravel(point.own[variable.id]) for variable in self.anatomy.own]
+            own = [np.ravel(point.own[variable.id]) for variable in self.outer.own]
             w[self.network.stop : self.stated.stop] = np.concatenate(own)
         return w
 
@@ -153,7 +153,7 @@ class ConicForm:
         """The program's own variables, within the signs and bounds that they were declared with."""
         first = self.network.stop
         values = {}
-        for variable in self.anatomy.own:
+        for variable in self.outer.own:
             part = w[first : first + variable.size].reshape(variable.shape)
             values[variable.id] = np.asarray(variable.project(part), float)
             first += variable.size
@@ -206,7 +206,7 @@ class ConicForm:
         found = self._chain.invert(answer, self._inverse).dual_vars
         duals = {}
         for name, constraint in zip(self._names, self._constraints, strict=True):
-            if name in self.anatomy.constraints and name not in duals:
+            if name in self.outer.constraints and name not in duals:
                 # A copy, since cvxpy sorts the multipliers out into the constraint itself.
                 shaped = constraint.copy()
                 shaped.save_dual_value(found[constraint.id])
@@ -225,9 +225,9 @@ def like(variable: cp.Variable, part: cp.Expression) -> cp.Expression:
     return nonpos_wrap(part) if variable.is_nonpos() else part
 
 
-def two_samples(anatomy: Anatomy, point: Point, scale: Scale) -> list[dict[int, Floats]]:
+def two_samples(outer: OuterProgram, point: Point, scale: Scale) -> list[dict[int, Floats]]:
     """The point's values and larger ones, since a term such as an overflow may be zero at one."""
-    own = {variable.id: np.zeros(variable.shape) for variable in anatomy.own} | dict(point.own)
+    own = {variable.id: np.zeros(variable.shape) for variable in outer.own} | dict(point.own)
     routes = point.route_flow
     larger = Point(
         1.5 * point.class_flow + _SMALLEST_SIZE * scale.flow,
@@ -235,7 +235,7 @@ def two_samples(anatomy: Anatomy, point: Point, scale: Scale) -> list[dict[int, 
         None if routes is None else 1.5 * routes + _SMALLEST_SIZE * routes.mean(),
         own,
     )
-    return [own | anatomy.values(point), anatomy.values(larger)]
+    return [own | outer.values(point), outer.values(larger)]
 
 
 def prepared(node: Node, scale: Scale, samples: list[dict[int, Floats]]) -> Node:

@@ -16,20 +16,27 @@ from cvxpy.atoms.affine.wraps import nonneg_wrap
 from cvxpy.constraints import Equality, Inequality
 from scipy import sparse
 
-from .._util.arrays import Floats, Ints
-from ..costs import LinkCost
-from ..costs.forgone import InverseDemand
-from ..costs.mixed import Mixed
-from ..costs.tabled import Combined
-from ..modelling.static.integral import Integral
-from ..modelling.static.routes import Total
-from ..models.static.capacitated import Capacitated
-from ..models.static.elastic import ElasticModel
-from ..models.static.logit import LogitModel
-from ..models.static.separable import StaticModel
-from ..problem import Problem
-from .anatomy import Anatomy
-from .trees import Node, constant_value, linear_form, substituted, summands, variables_of
+from ..._util.arrays import Floats, Ints
+from ...costs import LinkCost
+from ...costs.forgone import InverseDemand
+from ...costs.mixed import Mixed
+from ...costs.tabled import Combined
+from ...language.expressions import (
+    Node,
+    constant_value,
+    linear_form,
+    substituted,
+    summands,
+    variables_of,
+)
+from ...language.integral import Integral
+from ...language.routes import Total
+from ...models.static.capacitated import Capacitated
+from ...models.static.elastic import ElasticModel
+from ...models.static.logit import LogitModel
+from ...models.static.separable import StaticModel
+from ...problem import Problem
+from .outer import OuterProgram
 
 _SAME = 1e-13  # two coefficients that differ by no more than this share differ by rounding
 
@@ -60,19 +67,19 @@ class Structure:
     prior: Floats | None = None  # by path
 
 
-def recognise(anatomy: Anatomy) -> Structure:
+def recognise(outer: OuterProgram) -> Structure:
     """The structure of the program, or `Unrecognised`."""
-    return _Reader(anatomy).structure()
+    return _Reader(outer).structure()
 
 
-def model_of(anatomy: Anatomy, found: Structure, base: StaticModel) -> StaticModel:
+def model_of(outer: OuterProgram, found: Structure, base: StaticModel) -> StaticModel:
     """The model that a structure amounts to. If that is what `base` already is, it is `base`."""
-    problem = anatomy.problem
+    problem = outer.problem
     captive = problem.pairs.volume
     model: StaticModel
     if found.theta is not None:
-        assert found.prior is not None and anatomy.routes.paths is not None
-        paths = anatomy.routes.paths
+        assert found.prior is not None and outer.routes.paths is not None
+        paths = outer.routes.paths
         log_size = np.log(found.prior / captive[paths.pair])
         model = LogitModel(problem, paths, found.theta, 0.0, log_size=log_size)
     elif found.forgone_cost is not None:
@@ -86,11 +93,11 @@ def model_of(anatomy: Anatomy, found: Structure, base: StaticModel) -> StaticMod
 
 
 class _Reader:
-    def __init__(self, anatomy: Anatomy) -> None:
-        self.anatomy = anatomy
-        self.routes = anatomy.routes
-        self.flow = anatomy.totals[Total.ON_LINK]
-        self.trips = anatomy.totals[Total.OF_PAIR]
+    def __init__(self, outer: OuterProgram) -> None:
+        self.outer = outer
+        self.routes = outer.routes
+        self.flow = outer.totals[Total.ON_LINK]
+        self.trips = outer.totals[Total.OF_PAIR]
         self.integrals: list[tuple[float, LinkCost]] = []
         self.toll = np.zeros(self.flow.size)
         self.constant = 0.0
@@ -98,22 +105,22 @@ class _Reader:
         self.forgone_cost: InverseDemand | None = None
         self.entropy: tuple[Floats, Floats] | None = None  # weight and prior, by path
         self.by_path: Floats | float = 0.0  # the linear term in route flows
-        self.capacity = np.full(anatomy.problem.network.size, np.inf)
+        self.capacity = np.full(outer.problem.network.size, np.inf)
         self.bounds: dict[str, Bound] = {}
         self.trip_range: list[Floats | float] = [0.0, np.inf]
 
     def structure(self) -> Structure:
-        for name, term in self.anatomy.costs.items():
+        for name, term in self.outer.costs.items():
             for weight, node in summands(term):
                 if weight.any() and not self._read_term(weight, _bare(node)):
                     what = (
                         f"the term {_short(node)}" if name == "objective" else f"the cost {name!r}"
                     )
                     raise Unrecognised(what)
-        for name, constraint in self.anatomy.constraints.items():
+        for name, constraint in self.outer.constraints.items():
             if not self._read_constraint(name, constraint):
                 raise Unrecognised(f"the constraint {name!r}")
-        problem = self.anatomy.problem
+        problem = self.outer.problem
         if self.fixed_weight != 1 and problem.user_classes.fixed_cost.any():
             raise Unrecognised("an objective that does not count tolls and distance costs once")
         self._require_known_demand()
@@ -122,7 +129,7 @@ class _Reader:
         )
         if np.isfinite(self.capacity).any():
             found.capacity = self.capacity
-        if self.entropy is not None or not self.routes.searchable or self.anatomy.uses_routes:
+        if self.entropy is not None or not self.routes.searchable or self.outer.uses_routes:
             self._read_route_choice(found)
         return found
 
@@ -132,17 +139,17 @@ class _Reader:
                 self.integrals.append((float(weight), node.cost))
                 return True
             return weight == 1 and self._read_forgone(node)
-        if node is self.anatomy.totals[Total.FIXED_COST]:
+        if node is self.outer.totals[Total.FIXED_COST]:
             self.fixed_weight += float(weight)
         elif node is self.flow:
             self.toll += weight
-        elif node is self.anatomy.route_flow:
+        elif node is self.outer.route_flow:
             self.by_path = self.by_path + weight
         elif (value := constant_value(node)) is not None:
             self.constant += float((weight * value).sum())
         elif isinstance(node, cp.rel_entr):
             prior = constant_value(node.args[1])
-            if _bare(node.args[0]) is not self.anatomy.route_flow or prior is None or self.entropy:
+            if _bare(node.args[0]) is not self.outer.route_flow or prior is None or self.entropy:
                 return False
             self.entropy = weight, np.broadcast_to(prior, node.shape)
         elif (form := _affine_in(node, self.flow)) is not None:
@@ -190,7 +197,7 @@ class _Reader:
         return True
 
     def _require_known_demand(self) -> None:
-        if self.anatomy.fixed_demand:
+        if self.outer.fixed_demand:
             return
         demand = self.routes.demand
         floor = demand if self.forgone_cost is None else demand * (self.forgone_cost.beta == 0)
@@ -198,7 +205,7 @@ class _Reader:
             raise Unrecognised("a demand other than the problem's own")
 
     def _link_cost(self) -> LinkCost:
-        problem = self.anatomy.problem
+        problem = self.outer.problem
         count = self.flow.size
         if [weight for weight, _ in self.integrals] == [1] and not (
             self.toll.any() or self.constant
@@ -221,7 +228,7 @@ class _Reader:
             raise Unrecognised("a set of paths, or a term in route flows, of the program's own")
         weight, prior = self.entropy
         theta = self.routes.pce[paths.pair] / weight
-        plain = found.cost is self.anatomy.problem.link_cost and found.forgone_cost is None
+        plain = found.cost is self.outer.problem.link_cost and found.forgone_cost is None
         if not (plain and _same(theta, theta[0]) and _same(self.by_path, -weight)):
             raise Unrecognised("the entropy of path flows together with other terms")
         if found.capacity is not None:
@@ -230,12 +237,12 @@ class _Reader:
         found.prior = prior
 
 
-def travel_cost(anatomy: Anatomy) -> LinkCost | None:
+def travel_cost(outer: OuterProgram) -> LinkCost | None:
     """The cost whose integrals over link flows the objective holds, whatever else it holds."""
-    flow = anatomy.totals[Total.ON_LINK]
+    flow = outer.totals[Total.ON_LINK]
     parts = [
         (float(weight), node.cost)
-        for term in anatomy.costs.values()
+        for term in outer.costs.values()
         for weight, node in summands(term)
         if isinstance(node, Integral) and _bare(node.flow) is flow and weight > 0
     ]
@@ -243,7 +250,7 @@ def travel_cost(anatomy: Anatomy) -> LinkCost | None:
         return None
     single = len(parts) == 1 and parts[0][0] == 1
     cost = parts[0][1] if single else Combined(parts, np.zeros(flow.size))
-    return _on_all_links(anatomy.problem, cost, flow.size)
+    return _on_all_links(outer.problem, cost, flow.size)
 
 
 def _on_all_links(problem: Problem, cost: LinkCost, count: int) -> LinkCost:

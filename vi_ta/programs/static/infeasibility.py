@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._util.arrays import Floats
-from ..errors import some
+from ..._util.arrays import Floats
+from ...errors import some
 from .conic_form import ConicForm
 from .duality import Bound, bound
 from .scaling import Units
@@ -61,7 +61,7 @@ class Evidence:
         links = np.argsort(-weight)[: np.count_nonzero(weight > _INVOLVED * weight.max())]
         if not links.size:
             return message
-        listed = some(map(form.anatomy.problem.network.link_name, links), len(links))
+        listed = some(map(form.outer.problem.network.link_name, links), len(links))
         return f"{message} The flow would have to differ on links {listed}."
 
 

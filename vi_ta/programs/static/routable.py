@@ -10,18 +10,18 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from .._util.arrays import Floats
-from ..errors import some
-from .anatomy import Anatomy
+from ..._util.arrays import Floats
+from ...errors import some
+from .outer import OuterProgram
 
 _MAX_COLUMNS = 20_000  # origins times links: the linear program then takes a second or so
 _NOISE = 1e-6  # of the largest flow: ten times the tolerance of the linear solver
 
 
-def unroutable(anatomy: Anatomy, class_flow: Floats, slack: Floats | float) -> list[str]:
+def unroutable(outer: OuterProgram, class_flow: Floats, slack: Floats | float) -> list[str]:
     """The violation, if no route flows come within `slack` of these. Large forms are not tested."""
-    routes = anatomy.routes
-    problem = anatomy.problem
+    routes = outer.routes
+    problem = outer.problem
     if routes.searchable and (len(problem.pairs.group_start) - 1) * routes.links > _MAX_COLUMNS:
         return []
     polytope = routes.polytope
@@ -35,7 +35,7 @@ def unroutable(anatomy: Anatomy, class_flow: Floats, slack: Floats | float) -> l
     miss = sparse.eye_array(len(stated))
     equal = polytope.imbalance
     wanted = np.zeros(equal.shape[0])
-    if anatomy.fixed_demand:
+    if outer.fixed_demand:
         equal = sparse.vstack([equal, polytope.of_pair])
         wanted = np.concatenate([wanted, routes.demand / unit])
     found = linprog(

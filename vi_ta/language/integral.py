@@ -9,9 +9,9 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.wraps import Wrap
 
-from ..._util.arrays import Floats
-from ...costs.base import LinkCost, Scale, finite_slope
-from ...errors import InputError
+from .._util.arrays import Floats
+from ..costs.base import LinkCost, Scale, finite_slope
+from ..errors import InputError
 
 
 class Integral(Wrap):  # type: ignore[misc]

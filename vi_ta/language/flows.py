@@ -7,9 +7,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ..._util.arrays import Bools, Floats
-from ...models.static.separable import StaticModel
-from ...problem.paths import PathFlows, PathSet
+from .._util.arrays import Bools, Floats
+from ..models.static.separable import StaticModel
+from ..problem.paths import PathFlows, PathSet
 from .polytope import fits
 from .routes import Routes
 from .statement import Statement

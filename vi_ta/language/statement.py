@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from ..._util.arrays import Floats
-from ...errors import InputError
+from .._util.arrays import Floats
+from ..errors import InputError
 
 Value = Callable[[cp.Expression], Floats]
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from ...errors import InputError
-from ...models.dynamic.optimum import OptimumModel
+from ..errors import InputError
+from ..models.dynamic.optimum import OptimumModel
 
 if TYPE_CHECKING:
-    from ...modelling.explicit import ExplicitProgram
+    from ..programs.explicit import ExplicitProgram
 
 MAX_VARIABLES = 1_000_000  # beyond which cvxpy and a general solver take hours
 
@@ -97,6 +97,6 @@ class CellNetwork:
             Expressions by name. The plan is read from `y`, `entering` and `release`, and totals
             by link are added from `vehicles`, `inflow` and `outflow`.
         """
-        from .cell_program import CellProgram  # cvxpy is slow to import
+        from ..programs.dynamic.cell_program import CellProgram  # cvxpy is slow to import
 
         return CellProgram(self.model, minimise, subject_to, variables)

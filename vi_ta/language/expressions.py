@@ -17,7 +17,7 @@ from scipy import sparse
 
 from .._util.arrays import Floats
 from ..errors import InputError
-from ..modelling.static.integral import Integral
+from .integral import Integral
 
 Node = Any  # an expression or a constraint
 

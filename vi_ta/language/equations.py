@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._util.arrays import Floats
-from ...models.dynamic.control import ControlModel
+from .._util.arrays import Floats
+from ..models.dynamic.control import ControlModel
 
 
 class RouteNetwork:

@@ -1,1 +1,0 @@
-"""Cells and controls, for programs over time."""

@@ -1,1 +1,0 @@
-"""Routes, links and integrals of link cost, for static programs."""

@@ -1,0 +1,1 @@
+"""A statement made ready for a method, and the answer carried back to its variables."""
