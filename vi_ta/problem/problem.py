@@ -19,9 +19,9 @@ from . import geometry, graphs
 from .assembly import assemble
 from .classes import Classes
 from .demand import Pairs
+from .link_values import LinkValues, given_cells
 from .network import Network
 from .paths import PathSet
-from .table import Table
 
 
 class Problem:
@@ -348,17 +348,25 @@ class Problem:
         """Whether demand has departure times."""
         return "start_time" in self._arguments["demand"]
 
-    def link_values(self, given: Any, name: str, default: float) -> Floats:
+    def link_values(
+        self, given: LinkValues, name: str, default: float, *, signed: bool = False
+    ) -> Floats:
         """A number for each link, in the order of `links`.
+
+        Every argument that takes values by link is read by this rule.
 
         Parameters
         ----------
-        given : str, mapping, sequence or float
-            A column's name, values by link id, a value for each link, or one for all.
+        given : str, float, sequence, mapping, Series or DataFrame
+            A column's name; one number for all links; a number for each, in their order; or
+            values under link ids, or under pairs of end nodes. A Series whose index is not named
+            `link_id` is refused if its labels could be either link ids or row numbers.
         name : str
             What error messages call the values.
         default : float
-            The value of links that `given` leaves out.
+            The value of links that `given` leaves out, or for which it is NaN.
+        signed : bool
+            Whether the values may be negative.
 
         Returns
         -------
@@ -370,24 +378,12 @@ class Problem:
         >>> vi_ta.examples.braess().link_values({4: 2.5}, "toll", 0.0).tolist()
         [0.0, 0.0, 0.0, 2.5, 0.0]
         """
-        table = Table(self.links, name)
-        if isinstance(given, str):
-            table.source = "links table"
-            table.require(given)
-            name = given
-        elif isinstance(given, Mapping | pd.Series):
-            keyed = Table.of(
-                {"link_id": list(given.keys()), name: list(dict(given).values())}, name
-            )
-            places = keyed.lookup("link_id", self.network.link_ids, "a link")
-            keyed.check()
-            table.frame[name] = keyed.frame[name].set_axis(places)
-        elif np.ndim(given) == 0 or np.shape(given) == (len(table),):
-            table.frame[name] = given
-        else:
-            raise InputError(f"{name} needs one number for each of the {len(table)} links.")
-        values = table.numbers(name, default, infinite=True)
-        table.check()
+        places, cells = given_cells(self.network, self._arguments["links"], given, name)
+        values = np.full(self.network.size, default, float)
+        values[places] = cells.numbers(
+            cells.frame.columns[0], default, signed=signed, infinite=True
+        )
+        cells.check()
         return values
 
     def coordinates(self) -> pd.DataFrame:

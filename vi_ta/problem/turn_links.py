@@ -8,7 +8,6 @@ stay as they are. So every static model, method and certificate applies unchange
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ import pandas as pd
 from .._util.arrays import Floats, Ids, Index, Ints, freeze, starts
 from ..costs.mixed import Mixed
 from ..costs.power import Power
+from .link_values import LinkValues
 from .network import Network
 from .paths import PathSet
 from .problem import Problem
@@ -79,9 +79,11 @@ class _WithTurnLinks(Problem):
         table = self._source.links.reindex(range(self.network.size))
         return table.assign(**self.network.labels())
 
-    def link_values(self, given: Any, name: str, default: float) -> Floats:
+    def link_values(
+        self, given: LinkValues, name: str, default: float, *, signed: bool = False
+    ) -> Floats:
         """`given` speaks of the user's links; the turn links get the default."""
-        values = self._source.link_values(given, name, default)
+        values = self._source.link_values(given, name, default, signed=signed)
         return np.append(values, np.full(self.network.size - len(values), default))
 
     def adopt(self, paths: PathSet) -> PathSet:

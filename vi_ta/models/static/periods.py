@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -17,6 +18,7 @@ from ...costs import LinkCost
 from ...costs.mixed import Mixed
 from ...errors import InputError, InputWarning
 from ...problem import Problem
+from ...problem.link_values import LinkValues
 from ...problem.paths import PathFlows, PathSet
 from ...problem.table import Table
 from ...problem.timing import Departures, seconds_a_unit
@@ -26,6 +28,26 @@ from ..path_tables import path_tables
 from .separable import StaticModel
 
 _LINK_LIMIT = 3_000_000  # in all the copies, whose tables then take about a gigabyte
+
+
+class _Copies(Problem):
+    """The periods' networks as one problem, in which a value by link holds in every period."""
+
+    _original: Problem
+
+    def __init__(self, copies: Problem, original: Problem) -> None:
+        vars(self).update(vars(copies), _original=original)
+
+    def link_values(
+        self, given: LinkValues, name: str, default: float, *, signed: bool = False
+    ) -> Floats:
+        try:
+            values = self._original.link_values(given, name, default, signed=signed)
+        except InputError:
+            with suppress(InputError):  # they may be by period, under ids such as 7@900
+                return super().link_values(given, name, default, signed=signed)
+            raise
+        return np.tile(values, self.network.size // len(values))
 
 
 class Periods(StaticModel):
@@ -109,9 +131,10 @@ class Periods(StaticModel):
         demand = ends(slice(None)) | {"volume": self.departures.rate.T.ravel()}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)
-            return source.replace(
+            copies = source.replace(
                 links=links, nodes=nodes, demand=demand, paths=paths, turns=turns, cost=cost
             )
+        return _Copies(copies, source)
 
     def settings(self) -> dict[str, Any]:
         return {"interval": self.departures.interval}
