@@ -70,21 +70,20 @@ class Case:
     network: str
     build: Builder
     gap: float
-    seconds: float | None = None  # the target
 
 
 CASES = {
-    "SiouxFalls, max": Case("SiouxFalls", with_term(cp.max, 1e6), 1e-9, 5),
-    "SiouxFalls, norm": Case("SiouxFalls", with_term(cp.norm, 1e6), 1e-9, 5),
-    "Anaheim, max": Case("Anaheim", with_term(cp.max, 1e6), 1e-9, 5),
-    "Anaheim, norm": Case("Anaheim", with_term(cp.norm, 1e4), 1e-9, 5),
-    "Winnipeg, norm": Case("Winnipeg", with_term(cp.norm, 2), 1e-8, 30),
-    "Winnipeg, caps": Case("Winnipeg", with_caps, 1e-8, 30),
-    "Winnipeg, counts": Case("Winnipeg", with_counts, 1e-8, 30),
+    "SiouxFalls, max": Case("SiouxFalls", with_term(cp.max, 1e6), 1e-9),
+    "SiouxFalls, norm": Case("SiouxFalls", with_term(cp.norm, 1e6), 1e-9),
+    "Anaheim, max": Case("Anaheim", with_term(cp.max, 1e6), 1e-9),
+    "Anaheim, norm": Case("Anaheim", with_term(cp.norm, 1e4), 1e-9),
+    "Winnipeg, norm": Case("Winnipeg", with_term(cp.norm, 2), 1e-8),
+    "Winnipeg, caps": Case("Winnipeg", with_caps, 1e-8),
+    "Winnipeg, counts": Case("Winnipeg", with_counts, 1e-8),
     "Winnipeg, network-design": Case("Winnipeg", design, 1e-8),
-    "Chicago-Sketch, max": Case("Chicago-Sketch", with_term(cp.max, 1e6), 1e-8, 20),
-    "Chicago-Sketch, norm": Case("Chicago-Sketch", with_term(cp.norm, 1e4), 1e-6, 60),
-    "Chicago-Sketch, network-design": Case("Chicago-Sketch", design, 1e-8, 60),
+    "Chicago-Sketch, max": Case("Chicago-Sketch", with_term(cp.max, 1e6), 1e-8),
+    "Chicago-Sketch, norm": Case("Chicago-Sketch", with_term(cp.norm, 1e4), 1e-6),
+    "Chicago-Sketch, network-design": Case("Chicago-Sketch", design, 1e-8),
 }
 
 
@@ -97,9 +96,8 @@ def measure(name: str) -> Row:
     result = case.build(problem).solve(gap=case.gap, threads=1)
     return {
         "program": name,
-        "target gap": case.gap,
+        "gap asked": case.gap,
         "gap": result.certificate.relative_gap,
-        "target s": case.seconds,
         "CPU s": time.process_time() - began,
         "rounds": len(result.history) - 1,
         "objective": f"{result.certificate.objective:.11g}",

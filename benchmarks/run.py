@@ -13,7 +13,7 @@ import peers
 import planning
 import programs
 import regional
-import targets
+import solves
 from measure import ROOT, markdown
 
 PARTS = (
@@ -21,9 +21,7 @@ PARTS = (
     "regional",
     "first-solve",
     "programs",
-    "solves",
-    "commands",
-    "scaling",
+    *solves.PARTS,
     *planning.PARTS,
     *dynamic.PARTS,
     *optima.PARTS,
@@ -47,9 +45,7 @@ def main() -> None:
         "regional": lambda: regional.run(arguments.tap_b),
         "first-solve": first_solve.run,
         "programs": programs.run,
-        "solves": lambda: targets.solves(targets.CASES),
-        "commands": targets.commands,
-        "scaling": targets.scaling,
+        **solves.PARTS,
         **planning.PARTS,
         **dynamic.PARTS,
         **optima.PARTS,

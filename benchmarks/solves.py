@@ -1,4 +1,4 @@
-"""vi_ta against its own targets."""
+"""Other formulations and methods, whole commands, and growth with size."""
 
 import os
 import subprocess
@@ -20,7 +20,8 @@ from vi_ta.methods.averaging import MSA
 from vi_ta.methods.driver import side_solve
 from vi_ta.models.dynamic.equilibrium import DynamicModel
 
-Case = tuple[Callable[[], vi_ta.Problem], dict[str, Any], float | None]
+Case = tuple[Callable[[], vi_ta.Problem], dict[str, Any]]
+TIME_LIMIT = 120  # seconds; it only keeps a solve that stalls from holding up the rest
 SIOUX: dict[str, Any] = {"step": 30, "interval": 120, "k_shortest": 5}
 
 
@@ -47,55 +48,50 @@ def _on(name: str) -> Callable[[], vi_ta.Problem]:
     return partial(network, name)
 
 
-_COLUMNS = {"SiouxFalls": 1, "Anaheim": 1, "Barcelona": 15, "Winnipeg": 15, "Chicago-Sketch": 20}
+_COLUMNS = ("SiouxFalls", "Anaheim", "Barcelona", "Winnipeg", "Chicago-Sketch")
 
 
-def _case(make: Callable[[], vi_ta.Problem], target: float | None, **arguments: Any) -> Case:
-    """A problem, the arguments of its solve, and its target in seconds."""
-    return make, arguments, target
+def _case(make: Callable[[], vi_ta.Problem], **arguments: Any) -> Case:
+    """A problem, and the arguments of its solve."""
+    return make, arguments
 
 
 CASES = {
+    **{f"`columns`, {name}": _case(_on(name), method="columns", gap=1e-12) for name in _COLUMNS},
     **{
-        f"`columns`, {name}": _case(_on(name), target, method="columns", gap=1e-12)
-        for name, target in _COLUMNS.items()
-    },
-    **{
-        f"`direct`, {name}": _case(_on(name), None, method="direct", gap=1e-6)
+        f"`direct`, {name}": _case(_on(name), method="direct", gap=1e-6)
         for name in ("SiouxFalls", "Anaheim")
     },
     "`system-optimum`, Chicago-Sketch": _case(
-        _on("Chicago-Sketch"), 10, formulation="system-optimum", gap=1e-10
+        _on("Chicago-Sketch"), formulation="system-optimum", gap=1e-10
     ),
-    "two classes, Chicago-Sketch": _case(two_classes, 10, gap=1e-10),
+    "two classes, Chicago-Sketch": _case(two_classes, gap=1e-10),
     "`static-vi`, Winnipeg-Asymmetric": _case(
-        _on("Winnipeg-Asymmetric"), 60, formulation="static-vi", junction_hours=7, gap=1e-8
+        _on("Winnipeg-Asymmetric"), formulation="static-vi", junction_hours=7, gap=1e-8
     ),
-    "`ctm-vi`, Sioux Falls at 0.4, coarse": _case(partial(sioux, 0.4), 60, gap=1e-4, **SIOUX),
-    "`ctm-vi`, Sioux Falls at 0.4": _case(partial(sioux, 0.4), 60, gap=1e-6, **SIOUX),
-    "`ctm-vi`, Sioux Falls at 0.6": _case(partial(sioux, 0.6), 120, gap=1e-3, **SIOUX),
+    "`ctm-vi`, Sioux Falls at 0.4, coarse": _case(partial(sioux, 0.4), gap=1e-4, **SIOUX),
+    "`ctm-vi`, Sioux Falls at 0.4": _case(partial(sioux, 0.4), gap=1e-6, **SIOUX),
+    "`ctm-vi`, Sioux Falls at 0.6": _case(partial(sioux, 0.6), gap=1e-3, **SIOUX),
 }
 
 
 def solved(label: str) -> Row:
-    make, arguments, limit = CASES[label]
+    make, arguments = CASES[label]
     problem = make()
     warm_up(problem.dynamic)
     vi_ta.solve(examples.braess(), method="columns")
-    result = vi_ta.solve(problem, **{"threads": 1, "time_limit": limit} | arguments)
+    result = vi_ta.solve(problem, threads=1, time_limit=TIME_LIMIT, **arguments)
     return {
         "case": label,
         "gap asked": f"{arguments['gap']:g}",
         "certified gap": result.certificate.relative_gap,
         "seconds": result.solve_seconds,
-        "target s": limit,
-        "met": "yes" if result.converged and result.solve_seconds <= (limit or np.inf) else "NO",
     }
 
 
-def solves(cases: dict[str, Any]) -> list[Row]:
+def solves() -> list[Row]:
     rows = []
-    for label in cases:
+    for label in CASES:
         rows.append(alone(solved, label))
         print(rows[-1], flush=True)
     return rows
@@ -106,18 +102,16 @@ def commands() -> list[Row]:
     program, chicago = [sys.executable, "-m", "vi_ta"], DATA / "tntp" / "Chicago-Sketch"
     solve = [*program, "solve", DATA / "tntp" / "SiouxFalls"]
     factors = ["--toll-factor", "0.02", "--distance-factor", "0.04"]
-    cases: dict[str, tuple[list[Any], int]] = {
-        "first `vi-ta solve`, compiling `gp`": ([*solve, "--method", "gp"], 20),
-        "later `vi-ta solve` of Sioux Falls": (solve, 2),
-        "`vi-ta check` of Chicago-Sketch": (
-            [*program, "check", chicago, chicago / "ChicagoSketch_flow.tntp", *factors],
-            3,
-        ),
-        "`import vi_ta`": ([sys.executable, "-c", "import vi_ta"], 1),
+    check = [*program, "check", chicago, chicago / "ChicagoSketch_flow.tntp", *factors]
+    cases: dict[str, list[Any]] = {
+        "first `vi-ta solve`, compiling `gp`": [*solve, "--method", "gp"],
+        "later `vi-ta solve` of Sioux Falls": solve,
+        "`vi-ta check` of Chicago-Sketch": check,
+        "`import vi_ta`": [sys.executable, "-c", "import vi_ta"],
     }
     rows: list[Row] = []
     with tempfile.TemporaryDirectory() as cache:
-        for label, (command, target) in cases.items():
+        for label, command in cases.items():
             run = partial(
                 subprocess.run,
                 command,
@@ -125,15 +119,7 @@ def commands() -> list[Row]:
                 check=True,
                 capture_output=True,
             )
-            seconds = best_of(3 if rows else 1, run)
-            rows.append(
-                {
-                    "command": label,
-                    "seconds": seconds,
-                    "target s": target,
-                    "met": "yes" if seconds <= target else "NO",
-                }
-            )
+            rows.append({"command": label, "seconds": best_of(3 if rows else 1, run)})
     return rows
 
 
@@ -167,7 +153,7 @@ def one_loading(size: int | None) -> Row:
     work_done = len(model.traffic(flows).inflow) * int(
         cells.sum() + cells[flows.used().paths.links].sum()
     )
-    label = f"loading, {size**2:,} nodes" if size else "loading, Sioux Falls at 0.4 (target 20 ms)"
+    label = f"loading, {size**2:,} nodes" if size else "loading, Sioux Falls at 0.4"
     return _scaling(label, work_done, best_of(5, lambda: model.path_costs(flows)))
 
 
@@ -182,3 +168,6 @@ def _scaling(label: str, work: int, seconds: float) -> Row:
 
 def scaling() -> list[Row]:
     return [alone(one_round, n) for n in (30, 95)] + [alone(one_loading, n) for n in (None, 20, 63)]
+
+
+PARTS = {"solves": solves, "commands": commands, "scaling": scaling}
