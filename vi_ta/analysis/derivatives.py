@@ -12,7 +12,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,6 +26,7 @@ from ..problem import Problem, ids
 from ..problem.link_costs import families
 from ..problem.paths import PathSet
 from ..problem.table import Table
+from ..problem.turn_links import restated
 from ..results.result import Result
 from .entropy import most_likely, separable_model
 
@@ -38,7 +38,7 @@ _NO_CURVATURE = 1e-13  # of the largest: with less, a change of flow leaves all 
 
 
 def sensitivity(
-    problem: Problem, to: str, result: Result | None = None, *, of: Sequence[Any] | None = None
+    problem: Problem, to: str, result: Result | None = None, *, of: Sequence[object] | None = None
 ) -> pd.DataFrame:
     """The derivative of each link's flow (a row) by each parameter (a column).
 
@@ -69,6 +69,15 @@ def sensitivity(
     """
     if to not in ("demand", "capacity", "toll"):
         raise unknown("parameter", to, ["demand", "capacity", "toll"])
+    chosen, labels = _parameters(problem, to, of)
+    size = restated(problem).network.size  # with any turn links, which follow the user's
+    classes = len(problem.user_classes)
+    if len(chosen) * size * classes > _MAX_ENTRIES:
+        raise InputError(
+            f"{len(chosen):,} parameters on {size:,} links are too many; name some with of=."
+        )
+    if to == "capacity" and not isinstance(problem.cost, str):
+        raise InputError("How a cost of your own depends on capacity is not known.")
     model, flows = separable_model(problem, result)
     flows = most_likely(model, flows)
     used = flows.h > _UNUSED * model.demand[flows.paths.pair]
@@ -78,15 +87,8 @@ def sensitivity(
             "may hold on one side only.", InputWarning, stacklevel=2,
         )  # fmt: skip
     paths = flows.paths.select(used)
-    size = model.problem.network.size  # with any turn links, which follow the user's
-    classes = len(model.pce)
     flow = model.pce @ model.load(flows)
     slope = finite_slope(model.cost, flow)
-    chosen, labels = _parameters(problem, to, of)
-    if len(chosen) * size * classes > _MAX_ENTRIES:
-        raise InputError(
-            f"{len(chosen):,} parameters on {size:,} links are too many; name some with of=."
-        )
 
     own = paths.links + size * model.pair_class[paths.pair][rows(paths.start)]
     incidence = PathSet(paths.pair_start, paths.start, own.astype(np.int32)).incidence(
@@ -117,7 +119,7 @@ def sensitivity(
     return pd.DataFrame((total @ moved)[: len(links)], links, labels)
 
 
-def _parameters(problem: Problem, to: str, of: Sequence[Any] | None) -> tuple[Ints, pd.Index]:
+def _parameters(problem: Problem, to: str, of: Sequence[object] | None) -> tuple[Ints, pd.Index]:
     if to == "demand":
         labels: pd.Index = pd.MultiIndex.from_frame(pd.DataFrame(problem.pair_labels()))
     else:
@@ -125,7 +127,7 @@ def _parameters(problem: Problem, to: str, of: Sequence[Any] | None) -> tuple[In
     if of is None:
         return np.arange(len(labels)), labels
 
-    def key(label: Any) -> tuple[str, ...]:
+    def key(label: object) -> tuple[str, ...]:
         return tuple(map(ids.key, label if isinstance(label, tuple | list) else [label]))
 
     places = {key(label): place for place, label in enumerate(labels)}
@@ -143,16 +145,22 @@ def _by_toll(problem: Problem) -> Floats:
 
 
 def _by_capacity(model: StaticModel, flow: Floats, slope: Floats) -> Floats:
-    """A cost that depends on flow / capacity changes by -t' flow / capacity."""
+    """By class and link, the change in the cost m that users equalise, for a unit of capacity c.
+
+    m stays the same if flow f, preload p and c all double, so c dm/dc = -f dm/df - p dm/dp. For the
+    travel time t, dm/dp is dm/df. For the marginal cost t + f t', it is less than that by t'.
+    """
     problem = model.problem
-    if not isinstance(problem.cost, str):
-        raise InputError("How a cost of your own depends on capacity is not known.")
+    assert isinstance(problem.cost, str)
     linear = families(Table.of(problem.source.links, "links"), problem.cost)["linear"]
     curved = ~np.pad(linear, (0, len(slope) - len(linear))) & (slope > 0)
+    change = flow * slope
     if "preload" in problem.links:
-        flow = flow + problem.link_values("preload", "preload", 0.0)
+        by_preload = slope
+        if model.cost is not problem.link_cost:
+            by_preload = slope - finite_slope(problem.link_cost, flow)
+        change = change + problem.link_values("preload", "preload", 0.0) * by_preload
     capacity = problem.link_values("capacity", "capacity", np.inf)
     return np.tile(
-        np.divide(-slope * flow, capacity, out=np.zeros_like(flow), where=curved),
-        (len(model.pce), 1),
+        np.divide(-change, capacity, out=np.zeros_like(flow), where=curved), (len(model.pce), 1)
     )
