@@ -551,20 +551,3 @@ def advance(
             if inside <= _EMPTY * plan.everyone or moved <= GRIDLOCK * inside:
                 return Position(s + 1, 0, False, True)
     return Position(until, 0, False, False)
-
-
-@in_place
-def settle_steps(
-    layout: Layout, nodes: Nodes, rule: int, demand: Floats, supply: Floats, passing: Floats
-) -> None:
-    """Apply a node rule to each row of `demand` by turn and `supply` by link, into `passing`."""
-    for s in range(len(demand)):
-        for t in range(len(nodes.demand)):
-            nodes.demand[t] = demand[s, t]
-        for i in range(len(nodes.sending)):
-            nodes.sending[i] = _sum(nodes.demand[layout.turn_start[i] : layout.turn_start[i + 1]])
-            nodes.supply[i] = supply[s, i]
-            nodes.unsettled[layout.head[i]] = True
-        _settle(layout, nodes, rule)
-        for i in range(len(nodes.sending)):
-            passing[s, i] = nodes.passing[i]

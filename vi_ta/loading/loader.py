@@ -102,30 +102,6 @@ def load_cells(
     return Loading(Record._make(array[: at.step] for array in record), state.arriving[segments:])
 
 
-def node_passing(
-    cells: Cells, node_model: str | NodeModel, demand: Floats, supply: Floats
-) -> Floats:
-    """The share of each link's sending that passes its node, by step.
-
-    `demand` is by step and turn, and `supply` by step and link. Steps do not affect each other.
-    """
-    layout = cells.layout
-    nodes = _empty_nodes(layout)
-    passing = np.ones(supply.shape)
-    if isinstance(node_model, str):
-        rule = NODE_MODELS[node_model]
-        cell_kernels.settle_steps(layout, nodes, rule, demand, supply, passing)
-        return passing
-    nodes.unsettled[:] = True
-    for s in range(len(demand)):
-        sending = np.add.reduceat(demand[s], layout.turn_start[:-1])
-        step = nodes._replace(
-            demand=demand[s], sending=sending, supply=supply[s], passing=passing[s]
-        )
-        _ask(cells, step, node_model)
-    return passing
-
-
 def _segments(cells: Cells, flows: PathFlows, used: Ints, apart: bool) -> tuple[Segments, Floats]:
     """The segments of the used paths, and the vehicles a step by interval and origin queue."""
     layout = cells.layout
