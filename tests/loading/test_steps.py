@@ -1,11 +1,13 @@
 """The choice of step, and links that are shorter than it."""
 
+import numpy as np
 import pytest
 from networks import corridor, trips
 from pytest import approx
 
 import vi_ta
 from vi_ta import InputError, InputWarning
+from vi_ta.extend import Cells
 
 
 @pytest.mark.parametrize(
@@ -63,3 +65,63 @@ def test_times_that_do_not_look_like_minutes(time, unit):
     doubts = [note for note in vi_ta.make_dynamic(problem, 600).notes if "look like" in note]
     assert [unit in note for note in doubts] == [True] * bool(unit)
     assert "look like" not in str(vi_ta.make_dynamic(problem, 600, time_unit="min").notes)
+
+
+def bottleneck(*windows):
+    """A minute's drive to a link of a minute and 900 veh/h. Windows are (vehicles, start, end)."""
+    volume, start, end = zip(*windows, strict=True)
+    demand = {"o_zone_id": 1, "d_zone_id": 3, "volume": volume, "start_time": start}
+    links = {"from_node_id": [1, 2], "to_node_id": [2, 3], "free_flow_time": 60}
+    return vi_ta.Problem(
+        links | {"capacity": [3600, 900]}, demand | {"end_time": end}, time_unit="s"
+    )
+
+
+@pytest.mark.parametrize(
+    "peak",
+    [
+        [(100, 25200, 25320)],
+        [(100, 25213.37, 25333.37)],
+        [(1, 25200 + 1.2 * n, 25201.2 + 1.2 * n) for n in range(100)],
+    ],
+    ids=["round", "odd", "by vehicle"],
+)
+@pytest.mark.parametrize("options", [{}, {"step": 10}, {"formulation": "mn-vi"}])
+def test_the_default_interval_keeps_a_short_peak(peak, options):
+    # 100 vehicles come in 120 s and leave in 400 s, so they wait 140 s on average.
+    result = vi_ta.solve(bottleneck(*peak, (10, 61200, 64800)), **options)
+    assert result.certificate.total_cost == approx(110 * 120 + 100 * 140, rel=0.1)
+    assert "flattens" not in str(result.notes)
+
+
+@pytest.mark.parametrize("formulation", ["ctm-vi", "beckmann"])
+def test_a_peak_on_top_of_a_long_day_keeps_its_rate(formulation):
+    result = vi_ta.solve(bottleneck((6000, 0, 36000), (100, 7260, 7380)), formulation)
+    assert result.paths["flow"].max() == approx(600 + 3000)
+
+
+def test_an_interval_that_hides_a_queue_is_named():
+    with pytest.warns(InputWarning) as notes:
+        vi_ta.solve(bottleneck((100, 25200, 25320), (10, 61200, 64800)), interval=1800)
+    assert any("from 25200 s flattens a peak" in str(note.message) for note in notes)
+
+
+def test_odd_edges_and_chance_do_not_shorten_the_interval():
+    random = np.random.default_rng(0).uniform(0, 3600, 800)
+    for windows in ([(400, 0, 3600), (300, 437.3, 2011.9)], [(1, t, t + 1) for t in random]):
+        result = vi_ta.solve(bottleneck(*windows))
+        assert result.settings["interval"] == approx(120, rel=0.01)
+        assert "flattens" not in str(result.notes)
+
+
+@pytest.mark.parametrize("formulation", ["ctm-vi", "mn-vi"])
+def test_short_cells_shorten_the_step_or_are_said_not_to_be_used(formulation):
+    problem = vi_ta.examples.two_route()
+    length = problem.links["length"].to_numpy()
+    cells = Cells(problem, formulation == "ctm-vi", cell_length=length.min() / 5)
+    assert np.diff(cells.layout.cell_start)[: len(length)] == approx(
+        5 * length / length.min(), abs=0.5
+    )
+    assert "cell_length" not in str(cells.notes)
+    with pytest.warns(InputWarning, match="cell_length=.* is not used on 5 links"):
+        vi_ta.solve(problem, formulation, step=10, cell_length=length.min() / 50, gap=1)

@@ -10,7 +10,7 @@ from .._util.arrays import Floats, Ints, grouped, rows, starts, totals
 from .._util.options import number
 from ..errors import InputError, unknown
 from ..problem import Problem
-from ..problem.diagrams import link_table, read_diagrams
+from ..problem.diagrams import read_diagrams
 from ..problem.timing import (
     MAX_ENTRIES,
     Departures,
@@ -18,7 +18,14 @@ from ..problem.timing import (
     seconds_a_unit,
     whole_above,
 )
-from .steps import check_crossing, check_interval, choose_step, interval_count
+from .steps import (
+    cells_of_length,
+    check_crossing,
+    check_interval,
+    choose_step,
+    interval_count,
+    step_for,
+)
 
 FADE = 0.02  # the share of a link's vehicles below which a blocked turn's hold on the rest fades
 ORIGIN_QUEUES = ("per-link", "shared")
@@ -81,7 +88,8 @@ class Cells:
     step, interval, horizon : float or None
         In seconds. The first two are chosen from the network and the demand if they are None.
     cell_length : float or None
-        In the unit of `length`. By default cells are as short as the step allows.
+        In the unit of `length`. It shortens the default step if need be. By default cells are as
+        short as the step allows.
     origin_queue : {"per-link", "shared"}
         Whether vehicles wait at their origin node in one queue for each first link, or in one.
     fade : float
@@ -136,13 +144,16 @@ class Cells:
         self.problem = problem
         self.spillback = spillback
         self.horizon = horizon
+        self._cell_length = cell_length
         self.seconds = seconds_a_unit(problem)[0]
         self.diagrams = read_diagrams(problem, spillback)
         self.free_time = self.diagrams.free_time
 
         if not short_links:
             check_crossing(problem, self.diagrams, step)
-        self.step = float(step or choose_step(problem, self.diagrams, interval, short_links))
+        self.step = float(
+            step or choose_step(problem, self.diagrams, interval, short_links, cell_length)
+        )
         interval = interval or common_length(problem, self.step, interval_count(problem))
         check_interval(self.step, interval)
         self.departures = Departures(problem, interval)
@@ -150,10 +161,10 @@ class Cells:
 
         fitting = np.floor(self.diagrams.crossing_time / self.step * (1 + 1e-9))
         self.short = fitting == 0
-        count = self._cell_counts(np.maximum(fitting, 1), cell_length)
+        self.notes = self.diagrams.notes + self.departures.notes
+        count = self._cell_counts(np.maximum(fitting, 1))
         self.layout = self._layout(count, origin_queue == "shared", float(fade))
         self.steps = self._steps()
-        self.notes = self.diagrams.notes + self.departures.notes
         if self.short.any():
             self.notes += (
                 f"The step is {self.step:.4g} s and the interval {interval:.4g} s. "
@@ -162,12 +173,17 @@ class Cells:
                 "at least a step.",
             )
 
-    def _cell_counts(self, fitting: Floats, cell_length: float | None) -> Ints:
+    def _cell_counts(self, fitting: Floats) -> Ints:
         count = fitting
-        if cell_length is not None:
-            links = link_table(self.problem)
-            count = np.clip(np.round(links.numbers("length") / cell_length), 1, fitting)
-            links.check()
+        if self._cell_length is not None:
+            wanted = cells_of_length(self.problem, self._cell_length)
+            count = np.minimum(wanted, fitting)
+            if longer := int(((wanted > count) & (self.free_time > 0)).sum()):
+                self.notes += (
+                    f"cell_length={self._cell_length:g} is not used on {longer:,} links, whose cells "
+                    f"are longer, since a wave may not cross a cell within a step of {self.step:g} s. "
+                    f"It needs a step of at most {step_for(self.diagrams, wanted):.6g} s.",
+                )
         if count.sum() > _MAX_CELLS:
             raise InputError(
                 f"A step of {self.step:g} s makes {count.sum():,.0f} cells; the limit is {_MAX_CELLS:,}."
@@ -233,8 +249,8 @@ class Cells:
         if needed > limit:
             raise InputError(
                 f"Steps of {self.step:.4g} s are too many for this network: the limit is {limit:,}. "
-                "Take a longer step, or lengthen the shortest links as make_dynamic's min_time "
-                "(--min-time) does."
+                f"Take a longer step{' and cell_length' * (self._cell_length is not None)}, or "
+                "lengthen the shortest links as make_dynamic's min_time (--min-time) does."
             )
         return limit if self.horizon is None else needed
 

@@ -7,10 +7,11 @@ import numpy as np
 from .._util.arrays import Floats
 from ..errors import InputError, some
 from ..problem import Problem
-from ..problem.diagrams import Diagrams
+from ..problem.diagrams import Diagrams, link_table
 from ..problem.free_flow import free_flow_trips
 from ..problem.timing import (
     INTERVALS,
+    affordable_intervals,
     common_length,
     common_measure,
     departure_span,
@@ -24,21 +25,24 @@ _SHORT_SHARE = 0.1
 _LINK_STEPS = 5_000_000  # links times steps of a free-flowing loading: about a second's work
 _STEPS = 5_000  # more than this resolves nothing that a route choice could depend on
 _FEWEST_INTERVALS = 12  # five minutes each in an hour, as is usual in regional models
-_ROUTE_CHOICES = 300_000  # pairs times intervals, beyond which an iteration takes seconds
 
 
 def interval_count(problem: Problem) -> int:
     """About how many departure intervals to have: fewer where pairs or links are very many."""
-    size = max(len(problem.pairs), 2 * problem.network.size)
-    return int(np.clip(_ROUTE_CHOICES // size, _FEWEST_INTERVALS, INTERVALS))
+    return int(np.clip(affordable_intervals(problem), _FEWEST_INTERVALS, INTERVALS))
 
 
 def choose_step(
-    problem: Problem, diagrams: Diagrams, interval: float | None, short_links: bool
+    problem: Problem,
+    diagrams: Diagrams,
+    interval: float | None,
+    short_links: bool,
+    cell_length: float | None = None,
 ) -> float:
     """The step in seconds: the longest that resolves the links on which trips spend their time.
 
-    Without `short_links`, it is the longest in which no wave crosses any link.
+    Without `short_links`, it is the longest in which no wave crosses any link. It is always
+    short enough for cells of `cell_length`.
     """
     whole = interval or common_length(problem, count=interval_count(problem))
     limit = float(diagrams.crossing_time.min())
@@ -51,11 +55,27 @@ def choose_step(
             wanted = whole / max(whole // affordable, 1)
         # To have no short link at all is worth a step of half the length.
         limit = limit if limit >= min(wanted, whole) / 2 else wanted
+    if cell_length is not None:
+        limit = min(limit, step_for(diagrams, cells_of_length(problem, cell_length)))
     # Prefer a step that divides every link's time, since cells then add no dispersion.
     exact = common_measure(np.append(diagrams.free_time, whole))
     if exact >= min(limit, whole) / (2 if limit > diagrams.crossing_time.min() else 4):
         return exact / whole_above(exact / limit)
     return whole / whole_above(whole / limit)
+
+
+def cells_of_length(problem: Problem, cell_length: float) -> Floats:
+    """By link, the number of cells that come nearest to this length."""
+    links = link_table(problem)
+    length = links.numbers("length")
+    links.check()
+    return np.maximum(np.round(length / cell_length), 1)
+
+
+def step_for(diagrams: Diagrams, count: Floats) -> float:
+    """The longest step that lets each link have `count` cells. One that takes no time has one."""
+    crossing = diagrams.crossing_time
+    return float((crossing / count)[(count > 1) & (crossing > 0)].min(initial=np.inf))
 
 
 def _resolving_step(diagrams: Diagrams, link_time: Floats) -> float:

@@ -10,12 +10,19 @@ import numpy as np
 from .._util.arrays import Floats
 from .._util.options import number
 from ..errors import InputError
+from .peaks import Windows, busiest_share, hidden_queue
 from .problem import Problem
 from .table import Table
 from .units import SECONDS
 
 MAX_ENTRIES = 50_000_000  # of an array by pair and interval, or by link and step
 INTERVALS = 30  # about how many there are, unless the user says: enough to show a peak's shape
+MAX_INTERVALS = 5_000  # that are chosen for the user: as many as a loading has steps by default
+_ROUTE_CHOICES = 300_000  # pairs times intervals, beyond which an iteration takes seconds
+_PEAK_EFFORT = (
+    10  # times as many are spent so as not to hide a queue, which would be a wrong answer
+)
+_BUSIEST = 1 / 6  # of all vehicles: with more in one interval, a peak has no shape
 
 
 class Departures:
@@ -33,7 +40,7 @@ class Departures:
 
     def __init__(self, problem: Problem, interval: float | None) -> None:
         number("interval", interval)
-        start, end, volume, pair = _windows(problem)
+        start, end, volume, pair = windows = Windows.of(problem)
         self.interval = float(interval or common_length(problem))
         self.begin = float(start.min())
         self.count = whole_above((end.max() - self.begin) / self.interval)
@@ -54,6 +61,12 @@ class Departures:
                 f"Some demand windows start or end inside a {self.interval:g} s interval; their "
                 "vehicles there are spread over the whole interval.",
             )
+            if hidden := hidden_queue(problem, windows, self.interval):
+                self.notes += (
+                    f"The interval from {hidden.time:g} s flattens a peak of demand, and may hide a "
+                    f"queue of about {hidden.vehicles:,.0f} vehicles, so travel times may be far "
+                    "too low. Give a shorter `interval` (--interval), or solve the peak alone.",
+                )
 
     def _covered(self, start: Floats, end: Floats) -> Floats:
         """The share of each interval that each window covers."""
@@ -95,17 +108,39 @@ def common_measure(values: Floats) -> float:
 
 def departure_span(problem: Problem) -> float:
     """The seconds from the first departure to the last."""
-    start, end, _, _ = _windows(problem)
-    return float(end.max() - start.min())
+    return Windows.of(problem).span
+
+
+def affordable_intervals(problem: Problem) -> int:
+    """How many intervals keep an iteration quick: fewer where pairs or links are very many."""
+    return _ROUTE_CHOICES // max(len(problem.pairs), 2 * problem.network.size)
 
 
 def common_length(
     problem: Problem, multiple_of: float | None = None, count: int = INTERVALS
 ) -> float:
-    """An interval that cuts demand into about `count`, on the edges of its windows if one does."""
-    start, end, _, _ = _windows(problem)
-    aim = departure_span(problem) / count
-    whole = common_measure(np.append(start, end) - start.min())
+    """An interval that cuts demand into about `count`, or into more if its peaks need that.
+
+    It is halved while it hides a queue, or holds much of the demand, as far as is affordable.
+    """
+    windows = Windows.of(problem)
+    whole = common_measure(np.append(windows.start, windows.end) - windows.start.min())
+    quick = affordable_intervals(problem)
+    most = min(_PEAK_EFFORT * quick, MAX_INTERVALS, MAX_ENTRIES // len(windows.start) - 1)
+    length = _on_edges(windows.span / count, whole, multiple_of)
+    while (count := 2 * count) <= 2 * most:
+        finer = _on_edges(windows.span / min(count, most), whole, multiple_of)
+        if finer >= length or windows.span / finer > most * (1 + 1e-9):
+            continue
+        coarse = windows.span / finer <= quick and busiest_share(windows, length) > _BUSIEST
+        if not coarse and (divides(length, whole) or not hidden_queue(problem, windows, length)):
+            break
+        length = finer
+    return length
+
+
+def _on_edges(aim: float, whole: float, multiple_of: float | None) -> float:
+    """A length near `aim`, which divides `whole`, the windows' common measure, if one does."""
     if multiple_of is None:
         # Windows whose edges have only a tiny common measure are not worth following.
         return whole / whole_above(whole / aim) if whole > aim / 8 else aim
@@ -120,14 +155,6 @@ def divides(part: float, whole: float) -> bool:
     return round(whole / part) >= 1 and math.isclose(
         whole / part, round(whole / part), rel_tol=1e-9
     )
-
-
-def _windows(problem: Problem) -> tuple[Floats, Floats, Floats, np.ndarray]:
-    rows = np.flatnonzero(problem.pairs.of_row >= 0)
-    start, end, volume = (
-        problem.demand[["start_time", "end_time", "volume"]].to_numpy(float)[rows].T
-    )
-    return start, end, volume, problem.pairs.of_row[rows]
 
 
 def seconds_a_unit(problem: Problem) -> tuple[float, tuple[str, ...]]:
