@@ -7,9 +7,12 @@ until a kernel needs it.
 
 import functools
 import logging
+import pickle
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -101,9 +104,26 @@ class _Kernel:
                 )
                 try:
                     self._compiled = jit(cache=True)(self._function)
+                    _drop_outdated(self._compiled.stats.cache_path, self._function)
                 except RuntimeError:  # no folder for the cache can be written
                     self._compiled = jit()(self._function)
         return self._compiled
+
+
+def _drop_outdated(folder: str, function: Callable[..., Any]) -> None:
+    """Delete an index of the function's cache that names a class which no longer exists.
+
+    An upgrade leaves the old cache behind, and numba fails on it before it sees that it is old.
+    """
+    module = function.__module__.rpartition(".")[2]
+    for index in Path(folder).glob(f"{module}.{function.__name__}-*.nbi"):
+        with suppress(OSError):  # another process has been here first
+            try:
+                with index.open("rb") as file:
+                    pickle.load(file)  # numba's version
+                    pickle.load(file)
+            except (AttributeError, ImportError):
+                index.unlink()
 
 
 def _interprets(is_loaded: bool, arguments: tuple[Any, ...]) -> bool:
