@@ -26,7 +26,7 @@ _FAULTS = (
 _ILLEGAL, _CYCLIC, _UNBALANCED = range(len(_FAULTS))
 
 
-class _Graph(NamedTuple):
+class _BushGraph(NamedTuple):
     vertices: int
     tail: Ints
     head: Ints
@@ -50,7 +50,7 @@ def bush_flows(problem: Problem, bushes: Bushes, demand: Floats) -> Floats | lis
     covered = [g for block in bushes.blocks for g in range(block.first, block.groups.stop)]
     if covered != list(range(len(leaders))):
         return ["the flows by origin are not those of this problem's origins"]
-    graph = _Graph(
+    graph = _BushGraph(
         network.graph.vertices,
         network.graph.tail[order].astype(np.uint32),
         network.graph.head[order].astype(np.uint32),
@@ -82,7 +82,9 @@ def bush_flows(problem: Problem, bushes: Bushes, demand: Floats) -> Floats | lis
 
 
 @interpretable
-def _audit(graph: _Graph, trips: _Trips, block: BushBlock, faults: Bools, total: Floats) -> None:
+def _audit(
+    graph: _BushGraph, trips: _Trips, block: BushBlock, faults: Bools, total: Floats
+) -> None:
     """Mark each group's faults, and add its flows to `total`, by class and arc."""
     arriving = np.empty(graph.vertices)
     leaving = np.empty(graph.vertices)

@@ -21,8 +21,8 @@ from ..problem import Problem
 from ..problem.diagrams import Diagrams
 from ..problem.paths import PathFlows
 from . import node_rules
-from .cell_replay import Links, Replay, Trips, follow_paths, replay_cells, waiting_times
-from .node_rules import NO_TURN, Junctions
+from .cell_replay import Replay, ReplayLinks, Trips, follow_paths, replay_cells, waiting_times
+from .node_rules import NO_TURN, NodeStates
 
 if TYPE_CHECKING:
     from ..loading.traffic import Traffic
@@ -100,7 +100,7 @@ class _Audit:
         free_time = model.diagrams.free_time / model.step
         is_whole = np.isclose(free_time, model.cell_count, rtol=1e-8, atol=0)
         wave_time = model.diagrams.wave_time / model.step + (0 if model.spillback else np.inf)
-        self.links = Links(
+        self.links = ReplayLinks(
             starts(np.append(model.cell_count, np.ones(queues, np.int64))),
             np.append(np.where(is_whole, model.cell_count, free_time), np.zeros(queues)),
             np.append(wave_time, np.full(queues, np.inf)),
@@ -246,7 +246,7 @@ class _Audit:
             into = incoming[gather(in_start, node[chosen])[1]].reshape(-1, shape[0])
             out_of = outgoing[gather(out_start, node[chosen])[1]].reshape(-1, shape[1])
             turns = by_link[turn_start[into][:, :, None] + np.arange(shape[1])]
-            at = Junctions(
+            at = NodeStates(
                 self.demand[turns, when[:, :, None]],
                 self.sending[into, when],
                 self.priority[into],

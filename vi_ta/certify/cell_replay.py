@@ -16,7 +16,7 @@ BLOCKED = 1e-3  # the least share of its free rate at which a blocked link is ti
 _ROUNDING = 1e-13  # the relative error of a sum over all steps
 
 
-class Links(NamedTuple):
+class ReplayLinks(NamedTuple):
     """In vehicles and steps."""
 
     cell_start: Ints
@@ -38,7 +38,7 @@ class Replay(NamedTuple):
 
 
 @kernel
-def replay_cells(links: Links, inflow: Floats, outflow: Floats) -> Replay:
+def replay_cells(links: ReplayLinks, inflow: Floats, outflow: Floats) -> Replay:
     """Move the vehicles inside each link by min(sending, receiving), from the flows at its ends."""
     steps = inflow.shape[1]
     found = Replay(
@@ -105,7 +105,7 @@ class Trips(NamedTuple):
 
 @kernel
 def follow_paths(
-    links: Links, replay: Replay, trips: Trips, demand: Floats, first: int, last: int
+    links: ReplayLinks, replay: Replay, trips: Trips, demand: Floats, first: int, last: int
 ) -> None:
     """Add to `demand`, by turn and step, that of the paths `order[first:last]`.
 
@@ -132,7 +132,7 @@ def follow_paths(
 
 
 @helper
-def _depart(links: Links, replay: Replay, trips: Trips, p: Index, inflow: Floats) -> None:
+def _depart(links: ReplayLinks, replay: Replay, trips: Trips, p: Index, inflow: Floats) -> None:
     """Add path p's vehicles as they enter the cell of their origin queue."""
     queue = trips.turn_link[trips.turns[trips.start[p + 1] - 1]]
     intervals = trips.departing.shape[1]
@@ -160,7 +160,7 @@ def _depart(links: Links, replay: Replay, trips: Trips, p: Index, inflow: Floats
 
 @helper
 def _carry(
-    links: Links, replay: Replay, i: Index, flow: Floats, onward: Floats, demand: Floats
+    links: ReplayLinks, replay: Replay, i: Index, flow: Floats, onward: Floats, demand: Floats
 ) -> None:
     """Take `flow` through link i, add what leaves to `onward`, and clear `flow`."""
     same_step = max(1 - links.free_time[i], 0.0)
@@ -184,7 +184,7 @@ def _carry(
 
 
 @kernel
-def waiting_times(links: Links, inflow: Floats, service: Floats) -> Floats:
+def waiting_times(links: ReplayLinks, inflow: Floats, service: Floats) -> Floats:
     """By link and step, the time of a vehicle that enters as the step starts.
 
     It leaves when a point queue, fed by the inflow one free-flow time late and served at

@@ -16,7 +16,7 @@ from .._util.arrays import Floats
 NO_TURN = 1e-12  # a turn with a smaller share of its link's vehicles is rounding error
 
 
-class Junctions(NamedTuple):
+class NodeStates(NamedTuple):
     """Nodes at some step, at which every incoming link has something to send or nothing."""
 
     demand: Floats
@@ -30,27 +30,27 @@ class Junctions(NamedTuple):
         return self.demand / np.where(self.sending > 0, self.sending, 1.0)[:, :, None]
 
 
-def by_demand(at: Junctions) -> Floats:
+def by_demand(at: NodeStates) -> Floats:
     """The outflows when all streams are cut by the one factor that fits the tightest link."""
     asked = at.demand.sum(axis=1)
     fits = np.divide(at.supply, asked, out=np.ones_like(asked), where=asked > at.supply)
     return at.sending * fits.min(axis=1, keepdims=True)
 
 
-def by_priority(at: Junctions, fade: float) -> Floats:
+def by_priority(at: NodeStates, fade: float) -> Floats:
     """The outflows under Tampère's rule, averaged over the sizes of turn that are served first."""
     widest = max(fade, 2 * NO_TURN)
     sizes = np.sort(np.clip(at.turning.reshape(len(at.demand), -1), NO_TURN, widest), axis=1)
     edges = np.pad(sizes, ((0, 0), (1, 1)), constant_values=(NO_TURN, widest))
     weight = np.diff(edges, axis=1) / (widest - NO_TURN)
     case, piece = np.nonzero(weight)
-    flows = _filled(Junctions(*(values[case] for values in at)), edges[case, piece])
+    flows = _filled(NodeStates(*(values[case] for values in at)), edges[case, piece])
     mean = np.zeros_like(at.sending)
     np.add.at(mean, case, flows * weight[case, piece, None])
     return mean
 
 
-def _filled(at: Junctions, small: Floats) -> Floats:
+def _filled(at: NodeStates, small: Floats) -> Floats:
     """Raise all flows together in proportion to priority, and stop each at its first obstacle."""
     turning = at.turning
     is_small = (turning > NO_TURN) & (turning <= small[:, None, None])

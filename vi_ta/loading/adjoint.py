@@ -28,7 +28,7 @@ class Adjoint:
         layout = cells.layout
         self._cells = cells
         self._segments = _segments(layout, paths)
-        self._rule = kernels.Rule(by_demand, layout.capacity, 0.02)
+        self._rule = kernels.NodeRule(by_demand, layout.capacity, 0.02)
         links = len(layout.capacity)
         turns = layout.turn_start[-1]
         sizes = {
@@ -68,7 +68,7 @@ class Adjoint:
         return cells.step * by_step.reshape(-1, cells.per_interval, len(rates)).mean(axis=1).T
 
 
-def _segments(layout: Layout, paths: PathSet) -> kernels.Segments:
+def _segments(layout: Layout, paths: PathSet) -> kernels.AdjointSegments:
     """Paths share a segment wherever they have the same links ahead."""
     found: dict[tuple[int, int], int] = {}  # by link and next segment, which is -1 at the end
     entry = []
@@ -96,7 +96,7 @@ def _segments(layout: Layout, paths: PathSet) -> kernels.Segments:
         beyond[g] = beyond[ahead] + crossing[ahead] if ahead >= 0 else 0.0
     owner = rows(first)
     to_go = beyond[owner] + (first[owner + 1] - np.arange(first[-1])) / layout.forward[link[owner]]
-    return kernels.Segments(
+    return kernels.AdjointSegments(
         link=link.astype(np.uint32),
         first=first.astype(np.uint32),
         onward=first[after].astype(np.uint32),

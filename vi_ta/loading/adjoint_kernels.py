@@ -23,7 +23,7 @@ _RISING = -2  # in `Node.blocker`, while the rule runs
 _UNBLOCKED = -1  # there, for a link that sends all
 
 
-class Segments(NamedTuple):
+class AdjointSegments(NamedTuple):
     """A segment is a link or origin queue together with all the links that follow it on a path."""
 
     link: Ints  # its link or origin queue
@@ -34,7 +34,7 @@ class Segments(NamedTuple):
     to_go: Floats  # by place: the free-flow time left
 
 
-class Rule(NamedTuple):
+class NodeRule(NamedTuple):
     """The node rule: demand-proportional, or else by priority, with turns below `fade` fading."""
 
     by_demand: bool
@@ -63,7 +63,12 @@ class Node(NamedTuple):
 
 @helper
 def _observe(
-    layout: Layout, parts: Segments, state: Floats, outflow: Floats, node: Node, share: Floats
+    layout: Layout,
+    parts: AdjointSegments,
+    state: Floats,
+    outflow: Floats,
+    node: Node,
+    share: Floats,
 ) -> None:
     """From the segments' vehicles: the totals, what nodes see, and the share that leaves each cell."""
     total = node.total
@@ -99,7 +104,7 @@ def _supply(layout: Layout, i: int, vehicles: float) -> float:
 
 
 @helper
-def _by_priority(layout: Layout, rule: Rule, node: Node, v: int, small: float) -> None:
+def _by_priority(layout: Layout, rule: NodeRule, node: Node, v: int, small: float) -> None:
     """Tampere's rule at node v, with turns of no more than the share `small` served first."""
     incoming = layout.inward[layout.in_start[v] : layout.in_start[v + 1]]
     outgoing = layout.outward[layout.out_start[v] : layout.out_start[v + 1]]
@@ -148,7 +153,7 @@ def _by_priority(layout: Layout, rule: Rule, node: Node, v: int, small: float) -
 
 @helper
 def _reverse_priority(
-    layout: Layout, rule: Rule, node: Node, v: int, small: float, weight: float
+    layout: Layout, rule: NodeRule, node: Node, v: int, small: float, weight: float
 ) -> None:
     """Add `weight` times the derivatives of the last run of `_by_priority`.
 
@@ -191,7 +196,7 @@ def _reverse_priority(
 
 
 @helper
-def _reverse_faded(layout: Layout, rule: Rule, node: Node, v: int) -> None:
+def _reverse_faded(layout: Layout, rule: NodeRule, node: Node, v: int) -> None:
     """The derivatives of the mean of Tampere's rule over thresholds from 0 to `rule.fade`."""
     incoming = layout.inward[layout.in_start[v] : layout.in_start[v + 1]]
     outgoing = layout.outward[layout.out_start[v] : layout.out_start[v + 1]]
@@ -258,7 +263,7 @@ def _reverse_by_demand(layout: Layout, node: Node, v: int) -> None:
 @helper
 def _externalities(
     layout: Layout,
-    rule: Rule,
+    rule: NodeRule,
     node: Node,
     share: Floats,
     d_share: Floats,
@@ -311,8 +316,8 @@ def _externalities(
 @kernel
 def marginal_times(
     layout: Layout,
-    parts: Segments,
-    rule: Rule,
+    parts: AdjointSegments,
+    rule: NodeRule,
     node: Node,
     departing: Floats,
     outflow: Floats,

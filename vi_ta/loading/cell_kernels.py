@@ -65,7 +65,7 @@ class State(NamedTuple):
     backlog: Floats  # by origin queue: the vehicles that wait behind its cell
 
 
-class Record(NamedTuple):
+class LinkHistory(NamedTuple):
     """By step and link, unless said otherwise. `ratio` and `demand` may have no columns."""
 
     inflow: Floats
@@ -78,7 +78,7 @@ class Record(NamedTuple):
     cells: Floats  # by step and watched cell: the vehicles at the step's start
 
 
-class Plan(NamedTuple):
+class LoadingInput(NamedTuple):
     """What stays the same through a loading."""
 
     rule: int
@@ -129,7 +129,7 @@ def _supply(backward: float, room: float, capacity: float) -> float:
 
 @helper
 def _depart(
-    layout: Layout, parts: Segments, state: State, plan: Plan, s: int, inflow: Floats
+    layout: Layout, parts: Segments, state: State, plan: LoadingInput, s: int, inflow: Floats
 ) -> None:
     """Let step s's vehicles join their origin queues.
 
@@ -359,7 +359,7 @@ def _hold(fade: float, turning: float) -> float:
 
 
 @helper
-def _cross(layout: Layout, nodes: Nodes, rule: int, record: Record, s: int) -> None:
+def _cross(layout: Layout, nodes: Nodes, rule: int, record: LinkHistory, s: int) -> None:
     """Set what enters each link, and each link's service: what it could have passed.
 
     A link that is held back is served at its outflow. Any other could have grown into the spare
@@ -411,7 +411,7 @@ def _cross(layout: Layout, nodes: Nodes, rule: int, record: Record, s: int) -> N
 
 
 @inlined
-def _name_blocker(layout: Layout, nodes: Nodes, record: Record, s: int, i: Index) -> None:
+def _name_blocker(layout: Layout, nodes: Nodes, record: LinkHistory, s: int, i: Index) -> None:
     """Of the links that i turns into, note the one whose spare supply would let it grow least."""
     v = layout.head[i]
     least = np.inf
@@ -428,7 +428,7 @@ def _name_blocker(layout: Layout, nodes: Nodes, record: Record, s: int, i: Index
 
 @helper
 def _move_totals(
-    layout: Layout, state: State, nodes: Nodes, record: Record, s: int, trace: float
+    layout: Layout, state: State, nodes: Nodes, record: LinkHistory, s: int, trace: float
 ) -> float:
     """Move each cell's total, and note its `share`. Returns how many vehicles moved."""
     total = state.total
@@ -517,8 +517,8 @@ def advance(
     parts: Segments,
     state: State,
     nodes: Nodes,
-    plan: Plan,
-    record: Record,
+    plan: LoadingInput,
+    record: LinkHistory,
     at: Position,
     until: int,
 ) -> Position:

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._util.arrays import Floats, Ints, starts
 from .._util.clock import checkpoint
 from ..errors import InputError
 from ..problem.paths import PathFlows
 from . import cell_kernels
-from .cell_kernels import Junction, Nodes, Plan, Position, Record, State
+from .cell_kernels import Junction, LinkHistory, LoadingInput, Nodes, Position, State
 from .cells import Cells, Layout
 from .segments import Segments, departing_by_segment, find_segments
 
-NodeModel = Callable[[Floats, Floats, Floats], Any]
+NodeModel = Callable[[Floats, Floats, Floats], ArrayLike]
 # "tampere" differs from the default only in `Layout.fade`.
 NODE_MODELS = {
     "capacity-proportional": cell_kernels.BY_PRIORITY,
@@ -31,7 +31,7 @@ _STRETCH = 50_000_000  # cells of segments times steps between looks at the cloc
 class Loading:
     """A run of the cell transmission model."""
 
-    record: Record
+    record: LinkHistory
     arrived: Floats  # in all, or by used path
 
 
@@ -65,7 +65,7 @@ def load_cells(
         admitted=np.zeros(queues),
         backlog=np.zeros(queues),
     )
-    plan = Plan(
+    plan = LoadingInput(
         rule=NODE_MODELS[node_model] if isinstance(node_model, str) else cell_kernels.BY_CALLER,
         per_interval=cells.per_interval,
         departing=by_queue,
@@ -77,7 +77,7 @@ def load_cells(
     # Memory that is never written costs nothing, so the record starts generous and seldom grows.
     length = min(8 * len(by_queue) * cells.per_interval, cells.steps)
     by_link = (length, len(layout.lag))
-    record = Record(
+    record = LinkHistory(
         inflow=np.empty(by_link),
         outflow=np.empty(by_link),
         service=np.empty(by_link),
@@ -92,14 +92,16 @@ def load_cells(
     while not at.ended and at.step < cells.steps:
         if at.step == length:
             length = min(2 * length, cells.steps)
-            record = Record._make(_lengthened(array, length) for array in record)
+            record = LinkHistory._make(_lengthened(array, length) for array in record)
         if at.step:
             checkpoint()
         until = min(at.step + stretch, length)
         at = cell_kernels.advance(layout, parts, state, nodes, plan, record, at, until)
         if at.asking and callable(node_model):
             _ask(cells, nodes, node_model)
-    return Loading(Record._make(array[: at.step] for array in record), state.arriving[segments:])
+    return Loading(
+        LinkHistory._make(array[: at.step] for array in record), state.arriving[segments:]
+    )
 
 
 def _segments(cells: Cells, flows: PathFlows, used: Ints, apart: bool) -> tuple[Segments, Floats]:

@@ -12,7 +12,7 @@ from ..problem.bushes import BushBlock, Bushes
 from ..problem.paths import Blocks, PathFlows, PathSet
 from .router import Router
 from .segments import Approaches
-from .trees import Arcs, Groups
+from .trees import Groups, SortedArcs
 
 NO_ARC = 2**32 - 1  # the tree's arc into its source, and into a vertex that it cannot reach
 _NEW, _OPEN, _DONE = range(3)  # the states of a vertex in a depth-first search
@@ -20,7 +20,7 @@ _DUST = 1e-14  # an approach with less than this share of its merge's flow holds
 _PAIRS_AT_ONCE = 50_000  # whose paths take some tens of megabytes on a regional network
 
 
-class _Search(NamedTuple):
+class _DepthFirst(NamedTuple):
     """Scratch of the depth-first search, which goes against the flow."""
 
     state: Ints  # by vertex
@@ -44,20 +44,20 @@ def rebuilt(
     total = np.zeros((classes, len(arcs.tail)))
     tree_approach, stack, left_by = np.full((3, arcs.vertices), -1)
     state = np.empty(arcs.vertices, np.uint8)
-    search = _Search(state, tree_approach, stack, left_by, np.empty(arcs.vertices))
+    search = _DepthFirst(state, tree_approach, stack, left_by, np.empty(arcs.vertices))
     _rebuild(arcs, router.groups, demand, old, via, found, search, new, total)
     return new._replace(arcs=new.arcs[: new.start[-1]], flow=new.flow[: new.start[-1]]), total
 
 
 @interpretable_in_place
 def _rebuild(
-    arcs: Arcs,
+    arcs: SortedArcs,
     groups: Groups,
     demand: Floats,
     old: BushBlock,
     trees: Ints,
     found: Approaches,
-    search: _Search,
+    search: _DepthFirst,
     new: BushBlock,
     total: Floats,
 ) -> None:
@@ -111,11 +111,11 @@ def _rebuild(
 
 @helper
 def _list_upstream(
-    arcs: Arcs,
+    arcs: SortedArcs,
     via: Ints,
     found: Approaches,
     end: int,
-    search: _Search,
+    search: _DepthFirst,
     vertex: int,
     new: BushBlock,
     size: Unsigned,
@@ -165,7 +165,7 @@ def _list_upstream(
 
 
 @helper
-def _cancel_cycle(flow: Floats, search: _Search, vertex: int, top: int) -> int:
+def _cancel_cycle(flow: Floats, search: _DepthFirst, vertex: int, top: int) -> int:
     """Empty one approach of the cycle that the stack holds from `vertex` up. Returns the new top.
 
     A tree has no cycle, so there is such an approach. Costs are not negative, so none rises.
@@ -202,19 +202,19 @@ def path_flows(router: Router, demand: Floats, bushes: Bushes) -> PathFlows:
     return PathFlows.deferred(blocks, bushes)
 
 
-class _Paths(NamedTuple):
+class _BushPaths(NamedTuple):
     by_pair: Ints  # the number of paths
     start: Ints
     links: Ints
     flow: Floats
 
 
-def _decomposed(arcs: Arcs, groups: Groups, demand: Floats, block: BushBlock) -> PathFlows:
+def _decomposed(arcs: SortedArcs, groups: Groups, demand: Floats, block: BushBlock) -> PathFlows:
     pairs = int(groups.pair_start[block.groups.stop] - groups.pair_start[block.first])
     paths = pairs + int(block.start[-1] - block.start[0])  # each ends a pair or empties an arc
     room = 4 * pairs * int(np.sqrt(arcs.vertices)) + arcs.vertices  # ample on a planar network
     while True:
-        out = _Paths(
+        out = _BushPaths(
             np.zeros(pairs, np.int64),
             np.zeros(paths + 1, np.int64),
             np.empty(room, np.int32),
@@ -230,7 +230,9 @@ def _decomposed(arcs: Arcs, groups: Groups, demand: Floats, block: BushBlock) ->
 
 
 @interpretable
-def _decompose(arcs: Arcs, groups: Groups, demand: Floats, block: BushBlock, out: _Paths) -> bool:
+def _decompose(
+    arcs: SortedArcs, groups: Groups, demand: Floats, block: BushBlock, out: _BushPaths
+) -> bool:
     """Split each bush into paths. Returns whether they fitted in `out`.
 
     A path runs back from its destination. At each vertex it takes a lesser arc that has flow

@@ -15,13 +15,13 @@ _BETWEEN_SEARCHES = 4  # corrections of all labels between two searches for cycl
 _MAX_CORRECTIONS = 2000  # far more than the arcs of any route; it only bounds the time
 
 
-class Arcs(NamedTuple):
+class RootedGraph(NamedTuple):
     tail: Ints
     head: Ints
     root: int  # the last vertex, from which all routes start
 
 
-def potentials(arcs: Arcs, price: Floats) -> tuple[Floats, sparse.csr_array]:
+def potentials(arcs: RootedGraph, price: Floats) -> tuple[Floats, sparse.csr_array]:
     """Vertex potentials under which no arc is negative, and the negative cycles that forbid it.
 
     This is the label-correcting method of Bellman and Ford, with every label starting at zero.
@@ -54,7 +54,7 @@ def potentials(arcs: Arcs, price: Floats) -> tuple[Floats, sparse.csr_array]:
     return label, sparse.vstack(cycles, format="csr")
 
 
-def _cycles(arcs: Arcs, last: Ints) -> sparse.csr_array:
+def _cycles(arcs: RootedGraph, last: Ints) -> sparse.csr_array:
     """The cycles of the graph in which each vertex keeps only the arc `last` into it."""
     vertices = np.flatnonzero(last >= 0)
     ends = (arcs.tail[last[vertices]], vertices)
@@ -66,7 +66,7 @@ def _cycles(arcs: Arcs, last: Ints) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(members)), (cycle, last[members])), shape=shape)
 
 
-def cheapest_routes(arcs: Arcs, reduced: Floats, ends: Ints) -> tuple[Ints, Ints]:
+def cheapest_routes(arcs: RootedGraph, reduced: Floats, ends: Ints) -> tuple[Ints, Ints]:
     """The cheapest route to each of `ends`: its number of arcs, and all the arcs end to end."""
     size = arcs.root + 1
     key = arcs.tail * size + arcs.head

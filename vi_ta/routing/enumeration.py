@@ -10,7 +10,6 @@ import pandas as pd
 
 from .._util.arrays import Floats, Ids, Ints, grouped, starts
 from .._util.clock import Clock
-from ..certify.shortest import distances
 from ..errors import InputError
 from ..problem import Problem, ids
 from ..problem.network import Graph
@@ -128,22 +127,18 @@ def _origins(problem: Problem, cost: Floats, order: Ints) -> Iterator[tuple[int,
     graph = problem.network.graph
     tail = graph.tail[order]
     head = graph.head[order]
-    leaders = pairs.group_start[:-1]
-    for k in np.flatnonzero(~problem.confined).tolist():
-        groups = np.flatnonzero(pairs.user_class[leaders] == k)
-        open_cost = np.where(problem.user_classes.allowed[k], cost[k], np.inf)
-        arc_cost = problem.network.arc_values(open_cost)[order]
-        for place, labels in distances(problem, k, cost[k], pairs.origin[leaders[groups]]):
-            for group, label in zip(groups[place:], labels, strict=False):
-                reach = label[tail] + arc_cost
-                detour = np.full(len(reach), np.inf)
-                np.subtract(reach, label[head], out=detour, where=np.isfinite(reach))
-                source = int(graph.source[pairs.origin[leaders[group]]])
-                _close_returns(graph, order, source, detour)
-                end = int(pairs.group_start[group + 1])
-                for first in range(leaders[group], end, _SINKS):
-                    sinks = graph.sink[pairs.destination[first : min(first + _SINKS, end)]]
-                    yield first, Origin(source, sinks, np.maximum(detour, 0.0)), label[sinks]
+    router = Router(problem)
+    by_arc = router.arc_costs(cost)[:, np.argsort(router.graph_arc)[order]]
+    for group, label in router.labels(cost):
+        reach = label[tail] + by_arc[router.groups.user_class[group]]
+        detour = np.full(len(reach), np.inf)
+        np.subtract(reach, label[head], out=detour, where=np.isfinite(reach))
+        source = int(router.groups.source[group])
+        _close_returns(graph, order, source, detour)
+        end = int(pairs.group_start[group + 1])
+        for first in range(pairs.group_start[group], end, _SINKS):
+            sinks = graph.sink[pairs.destination[first : min(first + _SINKS, end)]]
+            yield first, Origin(source, sinks, np.maximum(detour, 0.0)), label[sinks]
 
 
 def _close_returns(graph: Graph, order: Ints, source: int, detour: Floats) -> None:

@@ -1,5 +1,6 @@
 """The search for routes that are cheaper than the known ones."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from .._util import workers
 from .._util.arrays import Floats, Ints, grouped
 from ..problem import Problem
-from .trees import Arcs, Cheapest, Groups, Trees, buckets_for, cheaper_routes
+from .trees import Cheapest, Groups, SortedArcs, Trees, buckets_for, cheaper_routes, label_from
 
 
 class Router:
@@ -15,7 +16,7 @@ class Router:
 
     Attributes
     ----------
-    arcs : Arcs
+    arcs : SortedArcs
         The graph as kernels read it.
     graph_arc : ndarray
         The place of each of those arcs in the network's graph.
@@ -28,7 +29,7 @@ class Router:
         pairs = problem.pairs
         out, order = grouped(graph.tail, graph.vertices)
         self.graph_arc = order
-        self.arcs = Arcs(
+        self.arcs = SortedArcs(
             tail=graph.tail[order].astype(np.uint32),
             head=graph.head[order].astype(np.uint32),
             out=out.astype(np.uint32),
@@ -58,6 +59,17 @@ class Router:
         # A cycle of negative cost would never let the search end.
         by_arc[:, :links] = np.where(self._allowed, np.maximum(cost[:, :links], 0.0), np.inf)
         return by_arc.take(self.graph_arc, axis=1)
+
+    def labels(self, cost: Floats) -> Iterator[tuple[int, Floats]]:
+        """Each group that is free to choose, and its least cost to every vertex."""
+        by_arc = self.arc_costs(cost)
+        buckets = buckets_for(self.arcs.vertices, by_arc)
+        via = np.empty(self.arcs.vertices, np.uint32)
+        for group in np.flatnonzero(self.groups.searched).tolist():
+            label = np.empty(self.arcs.vertices)
+            own_cost = by_arc[self.groups.user_class[group]]
+            label_from(self.arcs, own_cost, self.groups.source[group], label, via, buckets)
+            yield group, label
 
     def cheaper(self, cost: Floats, known: Floats) -> tuple[Floats, Ints, Ints]:
         """Routes that beat each pair's `known` cost, at these costs by class and link.

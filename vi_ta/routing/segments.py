@@ -21,7 +21,7 @@ import numpy as np
 from .._util.arrays import Floats, Ints, Unsigned
 from .._util.compiled import helper, interpretable_in_place
 from ..problem.bushes import BushBlock
-from .trees import Arcs, Groups, Labels
+from .trees import Groups, Labels, SortedArcs
 
 # Far from equilibrium most vertices of a large network are merges, and their pairs would fill the
 # memory. So a round opens only this many unused segments for an origin: those that save the most.
@@ -73,7 +73,7 @@ class Traced(NamedTuple):
     approaches: Ints
 
 
-class _Walk(NamedTuple):
+class _TreeWalk(NamedTuple):
     """Scratch, by vertex."""
 
     tree_approach: Ints  # at a merge, the place of the tree's approach; else -1
@@ -92,7 +92,7 @@ class Pricing(NamedTuple):
 
 
 def list_approaches(
-    arcs: Arcs, groups: Groups, pricing: Pricing, block: BushBlock, labels: Labels
+    arcs: SortedArcs, groups: Groups, pricing: Pricing, block: BushBlock, labels: Labels
 ) -> tuple[Approaches, int]:
     """The approaches of a block's bushes, and how many of them are off the trees."""
     room = 2 * len(block.arcs)
@@ -110,14 +110,14 @@ def list_approaches(
 
 
 def find_segments(
-    arcs: Arcs, groups: Groups, pricing: Pricing, block: BushBlock, labels: Labels
+    arcs: SortedArcs, groups: Groups, pricing: Pricing, block: BushBlock, labels: Labels
 ) -> tuple[Approaches, Traced]:
     """The approaches of a block's bushes, and the pairs of segments that end in them."""
     found, members = list_approaches(arcs, groups, pricing, block, labels)
     room = _LINKS_A_PAIR * members + 2 * arcs.vertices
     while True:
         traced = _empty_traced(members, room)
-        walk = _Walk(np.full(arcs.vertices, -1), *np.zeros((3, arcs.vertices), np.uint32))
+        walk = _TreeWalk(np.full(arcs.vertices, -1), *np.zeros((3, arcs.vertices), np.uint32))
         recent = np.zeros(2 * members + 1, np.uint32)
         pairs, count, complete = _trace_block(
             arcs, groups, pricing, block.first, labels, found, walk, recent, traced
@@ -153,7 +153,12 @@ def _trimmed(traced: Traced, pairs: int, members: int) -> Traced:
 
 @interpretable_in_place
 def _list_approaches(
-    arcs: Arcs, groups: Groups, pricing: Pricing, block: BushBlock, labels: Labels, out: Approaches
+    arcs: SortedArcs,
+    groups: Groups,
+    pricing: Pricing,
+    block: BushBlock,
+    labels: Labels,
+    out: Approaches,
 ) -> int:
     """Write the approaches to `out`. Returns how many are off the trees."""
     count = 0
@@ -214,13 +219,13 @@ def _least_saving(found: Approaches, low: int, high: int) -> float:
 
 @interpretable_in_place
 def _trace_block(
-    arcs: Arcs,
+    arcs: SortedArcs,
     groups: Groups,
     pricing: Pricing,
     first: int,
     labels: Labels,
     found: Approaches,
-    walk: _Walk,
+    walk: _TreeWalk,
     recent: Ints,
     out: Traced,
 ) -> tuple[int, int, bool]:
@@ -269,13 +274,13 @@ def _trace_block(
 
 @helper
 def _trace(
-    arcs: Arcs,
+    arcs: SortedArcs,
     arc_key: Ints,
     label: Floats,
     via: Ints,
     found: Approaches,
     approach: int,
-    walk: _Walk,
+    walk: _TreeWalk,
     out: Traced,
     pair: int,
     member: int,

@@ -24,7 +24,7 @@ _DOUBLINGS = 12  # of a typical route's cost that have buckets; all dearer label
 _MANTISSA_BITS = 52  # of a float
 
 
-class Arcs(NamedTuple):
+class SortedArcs(NamedTuple):
     """A graph whose arcs are sorted by tail: those of vertex u are `out[u]` to `out[u + 1]`."""
 
     tail: Ints
@@ -120,7 +120,13 @@ def _enter(buckets: Buckets, v: int, bucket: int) -> None:
 
 @helper
 def _repair(
-    arcs: Arcs, cost: Floats, source: int, known: Ints, label: Floats, via: Ints, buckets: Buckets
+    arcs: SortedArcs,
+    cost: Floats,
+    source: int,
+    known: Ints,
+    label: Floats,
+    via: Ints,
+    buckets: Buckets,
 ) -> bool:
     """Make the labels least, starting from the `known` arcs. Returns whether others were needed."""
     tail, head, out, _ = arcs
@@ -171,8 +177,16 @@ def _repair(
 
 
 @interpretable_in_place
+def label_from(
+    arcs: SortedArcs, cost: Floats, source: int, label: Floats, via: Ints, buckets: Buckets
+) -> None:
+    """Fill in the labels of one source, from scratch."""
+    _repair(arcs, cost, source, via[:0], label, via, buckets)
+
+
+@interpretable_in_place
 def label_block(
-    arcs: Arcs,
+    arcs: SortedArcs,
     groups: Groups,
     cost: Floats,
     demand: Floats,
@@ -223,7 +237,7 @@ def _write_tree(tail: Ints, source: int, label: Floats, via: Ints, tree: Ints, d
 
 @interpretable
 def cheaper_routes(
-    arcs: Arcs,
+    arcs: SortedArcs,
     groups: Groups,
     cost: Floats,
     trees: Trees,

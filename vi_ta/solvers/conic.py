@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from .._util.clock import Clock
@@ -90,15 +89,3 @@ def solve(
         raise Infeasible(f"{solver} reports that the program is infeasible", fatal=False)
     if any(variable.value is None for variable in program.variables()):
         raise SolverError(f"{solver} returned no point: {program.status}", fatal=False)
-
-
-@contextmanager
-def keeping_solution(program: cp.Problem) -> Iterator[None]:
-    """Put the program's values and multipliers back after other programs have shared them."""
-    duals = [dual for constraint in program.constraints for dual in constraint.dual_variables]
-    saved = [(variable, variable.value) for variable in [*program.variables(), *duals]]
-    try:
-        yield
-    finally:
-        for variable, value in saved:
-            variable.save_value(value)

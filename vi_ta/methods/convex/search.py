@@ -14,8 +14,8 @@ from ...models.static.separable import StaticModel
 from ...problem.paths import PathFlows, PathSet
 from ...programs.static.convex_model import ConvexModel
 from ...programs.static.decomposition import Cycles
-from ...programs.static.duality import Bound, Pricing
-from ...routing.cycles import Arcs, cheapest_routes
+from ...programs.static.duality import CheapestRoutes, DualBound
+from ...routing.cycles import RootedGraph, cheapest_routes
 from .restriction import Routing
 from .surrogate import Surrogate, equilibrate
 
@@ -35,7 +35,7 @@ def rough_equilibrium(model: ConvexModel, flows: PathFlows, clock: Clock) -> Pat
 
 
 def more_routes(
-    model: ConvexModel, routing: Routing, found: Bound, clock: Clock, prune: bool
+    model: ConvexModel, routing: Routing, found: DualBound, clock: Clock, prune: bool
 ) -> Routing:
     """The routes in use, and those that the prices in `found` call for.
 
@@ -68,14 +68,14 @@ def _pruned(model: ConvexModel, flows: PathFlows, prices: Floats) -> PathFlows:
     return model.fitted(PathFlows(paths.select(keep), flows.h[keep]))
 
 
-def _signed_routes(model: ConvexModel, pricing: Pricing) -> PathSet:
+def _signed_routes(model: ConvexModel, pricing: CheapestRoutes) -> PathSet:
     """Each pair's cheapest route where some prices are negative, which the surrogate cannot see."""
     assert pricing.reduced is not None
     polytope = model.outer.routes.polytope
     pairs = np.flatnonzero(~polytope.by_path)
     if not pairs.size:
         return polytope.paths
-    arcs = Arcs(polytope.tail, polytope.head, polytope.root)
+    arcs = RootedGraph(polytope.tail, polytope.head, polytope.root)
     length, columns = cheapest_routes(arcs, pricing.reduced, polytope.pair_vertex[pairs])
     arc = polytope.arc[columns]
     real = arc < model.problem.network.size
@@ -83,7 +83,7 @@ def _signed_routes(model: ConvexModel, pricing: Pricing) -> PathSet:
     return PathSet.found(by_pair, arc[real].astype(np.int32))
 
 
-def _joined(model: ConvexModel, known: Cycles | None, found: Bound) -> Cycles | None:
+def _joined(model: ConvexModel, known: Cycles | None, found: DualBound) -> Cycles | None:
     """The known cycles and the new ones. Of cycles on the same links, one origin's is enough."""
     new = found.pricing.cycles
     if new is None or not new.nnz:

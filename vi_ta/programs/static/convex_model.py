@@ -28,7 +28,7 @@ from ...models.static.tables import static_tables
 from ...problem.paths import PathFlows
 from .conic_form import ConicForm, two_samples
 from .decomposition import Cycles, decompose
-from .duality import Bound, bound
+from .duality import DualBound, bound
 from .outer import OuterProgram, Point, evaluated
 from .recognition import travel_cost
 from .routable import unroutable
@@ -62,7 +62,7 @@ class Assessment:
     seen: Observed
     point: Point
     completion: Completion
-    bound: Bound
+    bound: DualBound
     judgement: Judgement
 
 

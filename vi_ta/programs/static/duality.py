@@ -22,7 +22,7 @@ from ...certify.shortest import least_costs
 from ...certify.signed_routes import least_from_root
 from ...language.polytope import fits
 from ...language.routes import Routes
-from ...routing.cycles import Arcs, potentials
+from ...routing.cycles import RootedGraph, potentials
 from .conic_form import ConicForm
 
 _REACH = 2.0  # how many times its size a variable is taken to be able to move
@@ -33,7 +33,7 @@ _FAR = 1e3  # times their size, in that case
 
 
 @dataclass(frozen=True, eq=False)
-class Pricing:
+class CheapestRoutes:
     """The cheapest routes at some prices."""
 
     least: Floats  # by pair
@@ -43,16 +43,18 @@ class Pricing:
 
 
 @dataclass(frozen=True, eq=False)
-class Bound:
+class DualBound:
     excess: float  # how far the bound lies below the linearised objective at the point
     residual: float  # the part of that which is charged for variables other than flows
     prices: Floats  # by class and link, for one vehicle
     route_prices: Floats | None  # by column of the polytope, from terms in route flows
-    pricing: Pricing
+    pricing: CheapestRoutes
     size: float  # of the terms that make up the excess
 
 
-def bound(form: ConicForm, w: Floats, gradient: Floats, multipliers: Floats, unit: Floats) -> Bound:
+def bound(
+    form: ConicForm, w: Floats, gradient: Floats, multipliers: Floats, unit: Floats
+) -> DualBound:
     """How much lower than at w the function `gradient @ w` could be at any feasible point."""
     outer = form.outer
     routes = outer.routes
@@ -78,24 +80,24 @@ def bound(form: ConicForm, w: Floats, gradient: Floats, multipliers: Floats, uni
     residual += pricing.charge
     excess = float(y @ slack + r[form.network] @ w[form.network]) - least + residual
     size = float(np.abs(y) @ np.abs(slack) + np.abs(r * w)[form.network].sum())
-    return Bound(excess, residual, prices, on_routes, pricing, size)
+    return DualBound(excess, residual, prices, on_routes, pricing, size)
 
 
 def _cheapest(
     routes: Routes, prices: Floats, on_routes: Floats | None, trips: Floats, fullest: float
-) -> Pricing:
+) -> CheapestRoutes:
     problem = routes.problem
     if routes.searchable and on_routes is None and (prices.min() >= 0 or not fits(problem)):
         # On a network too large to write out, a negative price is raised to zero, and paid for.
         raised = float(np.maximum(-prices, 0.0).sum())
         least, _ = least_costs(problem, np.maximum(prices, 0.0))
-        return Pricing(least, raised * _REACH * max(fullest, float(trips.sum())))
+        return CheapestRoutes(least, raised * _REACH * max(fullest, float(trips.sum())))
     polytope = routes.polytope
     price = prices.ravel() @ polytope.to_links + (0.0 if on_routes is None else on_routes)
-    potential, cycles = potentials(Arcs(polytope.tail, polytope.head, polytope.root), price)
+    potential, cycles = potentials(RootedGraph(polytope.tail, polytope.head, polytope.root), price)
     least, added = least_from_root(polytope.tail, polytope.head, polytope.root, price, potential)
     # Routes put at most their trips on an arc. A cycle is taken to carry no more than twice what
     # the fullest link does now.
     charge = added @ polytope.trips_by_column(trips) + added.max() * _REACH * fullest
     reduced = price + potential[polytope.tail] - potential[polytope.head]
-    return Pricing(least[polytope.pair_vertex], float(charge), reduced, cycles)
+    return CheapestRoutes(least[polytope.pair_vertex], float(charge), reduced, cycles)

@@ -12,8 +12,8 @@ import numpy as np
 from ..._util.arrays import Floats
 from ...errors import some
 from .conic_form import ConicForm
-from .duality import Bound, bound
-from .scaling import Units
+from .duality import DualBound, bound
+from .scaling import ConicUnits
 
 _MARGIN = 1e-7  # the share of its terms by which a proof must hold: well above rounding
 # A bound lets cycles and added variables reach twice their present size. No feasible point is
@@ -23,11 +23,11 @@ _INVOLVED = 1e-3  # of the largest: a smaller multiplier plays no part in the pr
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class FarkasProof:
     form: ConicForm
-    units: Units
+    units: ConicUnits
     multipliers: Floats
-    bound: Bound
+    bound: DualBound
 
     def _holds(self, reach: float) -> bool:
         found = self.bound
@@ -65,11 +65,11 @@ class Evidence:
         return f"{message} The flow would have to differ on links {listed}."
 
 
-def evidence(form: ConicForm, w: Floats, units: Units, multipliers: Floats) -> Evidence:
+def evidence(form: ConicForm, w: Floats, units: ConicUnits, multipliers: Floats) -> FarkasProof:
     # A variable may have to be as large as the rows that hold it ask, whatever it is now.
     weight = np.abs(multipliers)
     asked = (weight * np.abs(form.b - form.A @ w)) @ (form.A != 0)
     pull = weight @ abs(form.A)
     size = np.maximum(units.variable, np.divide(asked, pull, out=0 * pull, where=pull > 0))
     found = bound(form, w, np.zeros(form.size), multipliers, size)
-    return Evidence(form, units, multipliers, found)
+    return FarkasProof(form, units, multipliers, found)

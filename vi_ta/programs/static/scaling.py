@@ -15,12 +15,12 @@ _SMALLEST_FLOW = 0.1  # of a typical link's: no flow is measured against less
 _MAX_PASSES = 50  # far more than the depth of cvxpy's chains of auxiliary variables
 
 
-class Units(NamedTuple):
+class ConicUnits(NamedTuple):
     variable: Floats
     row: Floats
 
 
-def units(form: ConicForm, w: Floats, typical_flow: float) -> Units:
+def units(form: ConicForm, w: Floats, typical_flow: float) -> ConicUnits:
     """The size of each variable and of each row, about the point w.
 
     Flows have a natural size. It is handed on through the rows: a variable is as large as it
@@ -60,7 +60,7 @@ def units(form: ConicForm, w: Floats, typical_flow: float) -> Units:
         unit[found] = np.maximum(least, np.abs(w))[found]
     unit = np.where(unit > 0, unit, np.maximum(np.abs(w), 1.0))
     size = row_sizes(slack)
-    return Units(unit, _within_cones(form.cones, np.where(size > 0, size, 1.0), None))
+    return ConicUnits(unit, _within_cones(form.cones, np.where(size > 0, size, 1.0), None))
 
 
 def _affordable(form: ConicForm, w: Floats, typical_flow: float) -> Floats:
