@@ -26,8 +26,18 @@ def test_two_nlp_solvers_agree_with_the_closed_form(solver):
 
 def test_without_ipopt_the_error_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "cyipopt", None)
-    with pytest.raises(vi_ta.SolverError, match="pip install cyipopt-wheels"):
+    monkeypatch.setitem(sys.modules, "pounce", None)
+    with pytest.raises(vi_ta.SolverError, match="pip install pounce-solver"):
         vi_ta.solve(parallel(), backend="pyomo", solver="cyipopt")
+
+
+def test_without_ipopt_its_port_serves(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cyipopt", None)
+    options = {"backend": "pyomo", "method": "direct", "solver": "cyipopt"}
+    result = vi_ta.solve(examples.braess(), **options)
+    assert result.links["flow"].tolist() == pytest.approx([4, 2, 2, 2, 4], abs=1e-4)
+    with pytest.raises(vi_ta.InputError, match="option nonsense=1"):
+        vi_ta.solve(examples.braess(), solver_options={"nonsense": 1}, **options)
 
 
 @pytest.mark.parametrize("suffix", ["lp", "mps"])

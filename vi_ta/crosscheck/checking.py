@@ -90,6 +90,7 @@ def check(
     Returns
     -------
     Check
+        The verdict, the certificate's figures, and the tables behind them.
 
     Examples
     --------

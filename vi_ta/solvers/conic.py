@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     import cvxpy as cp
 
 NO_IPOPT = (
-    "Ipopt is not installed. Install it with `pip install cyipopt-wheels==1.7.0.dev0` (the "
-    "`ipopt` extra of vi_ta) or `conda install -c conda-forge cyipopt`."
+    "Ipopt is not installed. Install it with `conda install -c conda-forge cyipopt`, or install "
+    "its port POUNCE with `pip install pounce-solver` (part of the `all` extra of vi_ta)."
 )
 
 

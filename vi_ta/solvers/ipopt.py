@@ -6,6 +6,7 @@ terms become sparse arrays; any other term is differentiated symbolically, and i
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -151,10 +152,7 @@ class Bridge:
 
     def solve(self, clock: Clock, options: Mapping[str, Any]) -> None:
         """Leave Ipopt's last point in the variables, whatever it thinks of that point."""
-        try:
-            import cyipopt
-        except ImportError:
-            raise SolverError(NO_IPOPT) from None
+        problem_class = _problem_class()
         bridge = self
 
         class Callbacks:
@@ -173,7 +171,7 @@ class Bridge:
             def intermediate(self, *_: object) -> bool:
                 return not clock.expired
 
-        problem = cyipopt.Problem(
+        problem = problem_class(
             len(self.variables),
             len(self.constraints),
             Callbacks(),
@@ -185,14 +183,30 @@ class Bridge:
                 problem.add_option(name, value)
             except TypeError:
                 raise InputError(f"Ipopt does not accept the option {name}={value!r}.") from None
-        x, info = problem.solve(
-            np.array([variable.value or 0.0 for variable in self.variables], float)
-        )
+        start = np.array([variable.value or 0.0 for variable in self.variables], float)
+        try:
+            x, info = problem.solve(start)
+        except RuntimeError as error:  # POUNCE reads its options only now
+            if refused := re.match(r"option (.*?): .*OPTION_INVALID", str(error)):
+                raise InputError(f"Ipopt does not accept the option {refused[1]}.") from None
+            raise
         for variable, value in zip(self.variables, x.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
         self.multipliers = dict(
             zip(map(id, self.constraints), info["mult_g"].tolist(), strict=True)
         )
+
+
+def _problem_class() -> type:
+    """Ipopt's, or else that of POUNCE, a port of Ipopt that has the same interface."""
+    try:
+        from cyipopt import Problem
+    except ImportError:
+        try:
+            from pounce import Problem
+        except ImportError:
+            raise SolverError(NO_IPOPT) from None
+    return Problem
 
 
 def _columns(entries: list[Any], width: int) -> list[Any]:
