@@ -16,7 +16,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -128,53 +127,38 @@ def aequilibrae_bfw(problem: vi_ta.Problem, gap: float) -> Row:
     """To 1e-6 by its own measure, since Frank-Wolfe does not reach 1e-12."""
     os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
     from aequilibrae.matrix import AequilibraeMatrix
-    from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
+    from aequilibrae.routing import Network
+    from aequilibrae.traffic import TrafficAssignment, TrafficClass
+    from aequilibrae.traffic.vdf import bpr
 
     links = _accepted(problem).rename(columns={"from_node_id": "a_node", "to_node_id": "b_node"})
     links = links.assign(direction=1, free_flow_time=links["free_flow_time"].clip(lower=1e-9))
     zones = problem.network.zone_ids.astype(np.int64)
     pairs = problem.pairs
-    matrix = AequilibraeMatrix()
-    matrix.create_empty(zones=len(zones), matrix_names=["cars"], memory_only=True)
-    matrix.index[:] = zones
-    matrix.matrix["cars"][:] = 0
-    matrix.matrix["cars"][pairs.origin, pairs.destination] = pairs.volume
-    matrix.computational_view(["cars"])
+    trips = np.zeros((len(zones), len(zones)))
+    trips[pairs.origin, pairs.destination] = pairs.volume
+    matrix = AequilibraeMatrix(zones)
+    matrix["cars"] = trips
+    columns = "link_id a_node b_node direction capacity free_flow_time b power fixed"
     began = time.process_time()
-    graph = Graph()
-    graph.network = links[
-        [
-            "link_id",
-            "a_node",
-            "b_node",
-            "direction",
-            "capacity",
-            "free_flow_time",
-            "b",
-            "power",
-            "fixed",
-        ]
-    ]
-    graph.prepare_graph(zones)
-    graph.set_graph("free_flow_time")
-    graph.set_blocked_centroid_flows(not problem.network.through.all())
-    users = TrafficClass("cars", graph, matrix)
-    assignment = TrafficAssignment()
-    users.set_fixed_cost("fixed")
-    assignment.set_classes([users])
-    assignment.set_vdf("BPR")
-    assignment.set_vdf_parameters({"alpha": "b", "beta": "power"})
-    assignment.set_capacity_field("capacity")
-    assignment.set_time_field("free_flow_time")
-    assignment.set_algorithm("bfw")
-    assignment.set_cores(1)
-    assignment.max_iter = 5000
-    assignment.rgap_target = 1e-6
-    assignment.execute()
-    return {
-        "seconds": time.process_time() - began,
-        "flows": assignment.results()[["PCE_AB"]].fillna(0),
-    }
+    users = TrafficClass(
+        mode="c",
+        cost="free_flow_time",
+        demand=matrix,
+        fixed_cost_field="fixed",
+        graph_options={"block_centroid_flows": not problem.network.through.all()},
+    )
+    assignment = TrafficAssignment(
+        network=Network(links[columns.split()], centroids=zones),
+        classes=[users],
+        time_field="free_flow_time",
+        capacity_field="capacity",
+        vdf=bpr,
+        name_mapping={"alpha": "b", "beta": "power"},
+        algorithm="bfw",
+    )
+    results = assignment.execute(max_iterations=5000, rgap=1e-6, cores=1, elementwise_cores=1)
+    return {"seconds": time.process_time() - began, "flows": results[["PCE_AB"]].fillna(0)}
 
 
 def timed(solver: Callable[..., Row], name: str) -> Row:
@@ -188,7 +172,7 @@ def timed(solver: Callable[..., Row], name: str) -> Row:
 
 
 def run(binary: str | None, names: list[str], picture: Path) -> list[Row]:
-    solvers: dict[str, Any] = {"vi_ta": ours}
+    solvers: dict[str, Callable[..., Row]] = {"vi_ta": ours}
     solvers |= {"tap-b": partial(tap_b, str(Path(binary).resolve()))} if binary else {}
     solvers |= {"pytraf": pytraf_gp, "AequilibraE": aequilibrae_bfw}
     figure = Figure(figsize=(11, 5.5), layout="constrained")

@@ -41,13 +41,32 @@ def test_datasets_download_check_and_cache(data, tmp_path, serve, capsys, monkey
     net = vi_ta.datasets.fetch("SiouxFalls", cache=tmp_path, base_url=empty) / "SiouxFalls_net.tntp"
     sound = hashlib.sha256(net.read_bytes()).digest()
     net.write_text("damaged")
-    with pytest.raises(InputError, match="could not be downloaded"):
+    with pytest.raises(InputError, match="could not be downloaded.*404.*example:grid") as failure:
         vi_ta.datasets.fetch("SiouxFalls", cache=tmp_path, base_url=empty)
+    assert ". " not in str(failure.value) and "\n" not in str(failure.value)
     folder_of(tmp_path / "empty" / "SiouxFalls", {net.name: "wrong"})
     with pytest.raises(InputError, match="checksum"):
         vi_ta.datasets.fetch("SiouxFalls", cache=tmp_path, base_url=empty)
     vi_ta.datasets.fetch("SiouxFalls", cache=tmp_path, base_url=good)
     assert hashlib.sha256(net.read_bytes()).digest() == sound
+
+
+def test_a_server_that_hangs_up_is_reported_in_one_sentence(tmp_path, serve, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(http.server.SimpleHTTPRequestHandler, "do_GET", lambda self: None)
+    with pytest.raises(
+        InputError, match=r"^Anaheim could not .* \(the connection failed\), so use"
+    ):
+        vi_ta.datasets.load("Anaheim", cache=tmp_path, base_url=serve(tmp_path))
+
+
+def test_a_network_that_cannot_load_is_not_offered(data, tmp_path, serve, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    where = {"cache": tmp_path, "base_url": serve(data / "tntp")}
+    assert "Munich" not in vi_ta.datasets.names()
+    with pytest.raises(InputError, match="infinite free-flow time.*fetch"):
+        vi_ta.datasets.load("munich", **where)
+    assert (vi_ta.datasets.fetch("Munich", **where) / "munich_net.tntp").exists()
 
 
 def test_philadelphia_has_its_published_toll_factor(tmp_path, monkeypatch):

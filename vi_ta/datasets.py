@@ -13,11 +13,13 @@ import zipfile
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from ._util.options import refuse_others
 from .errors import InputError, unknown
 from .io.files import writing
 from .io.problems import read
+from .io.sources import Arguments
 from .problem import Problem
 
 __all__ = ["TERMS", "fetch", "load", "names"]
@@ -35,6 +37,8 @@ _FACTORS = {
     "Philadelphia": {"toll_factor": 0.055},
     "chicago-regional": {"toll_factor": 0.1, "distance_factor": 0.25},
 }
+# Networks that can be fetched but not solved as they are published, each with the reason.
+_UNREADABLE = {"Munich": "98 of its links have an empty or infinite free-flow time"}
 
 
 def _registry() -> dict[str, str]:
@@ -44,7 +48,7 @@ def _registry() -> dict[str, str]:
 
 
 def names() -> list[str]:
-    """The networks on offer.
+    """The networks that `load` offers.
 
     Returns
     -------
@@ -56,11 +60,15 @@ def names() -> list[str]:
     >>> "SiouxFalls" in vi_ta.datasets.names()
     True
     """
+    return [name for name in _folders() if name not in _UNREADABLE]
+
+
+def _folders() -> list[str]:
     return sorted({file.partition("/")[0] for file in _registry()}, key=str.lower)
 
 
 def _known(name: str) -> str:
-    for known in names():
+    for known in _folders():
         if known.lower() == str(name).lower():
             return known
     raise unknown("dataset", name, names())
@@ -117,7 +125,7 @@ def fetch(
         url = f"{(base_url or _BASE_URL).rstrip('/')}/{file}"
         path = folder.parent / file
 
-        def download(url: str, scratch: str, fetcher: Any, checksum: str = wanted[file]) -> None:
+        def download(url: str, scratch: str, fetcher: object, checksum: str = wanted[file]) -> None:
             pooch.HTTPDownloader(timeout=60)(url, scratch, fetcher)
             if _checksum(Path(scratch)) != checksum:
                 raise InputError(f"{url} does not match its checksum, and was discarded.")
@@ -129,13 +137,26 @@ def fetch(
         try:
             pooch.retrieve(url, None, path.name, folder, downloader=download)
         except OSError as error:
-            raise InputError(f"{url} could not be downloaded: {error}") from None
+            raise InputError(
+                f"{name} could not be downloaded from {urlsplit(url).netloc or url} "
+                f"({_cause(error)}), so use a built-in problem such as vi_ta.examples.grid() "
+                "(example:grid), vi_ta.read on your own copy of its folder, or a mirror as base_url."
+            ) from None
         finally:
             logger.disabled = was_disabled
     for archive in folder.glob("*.zip"):
         if not archive.with_suffix("").exists():
             _unpack(archive)
     return folder
+
+
+def _cause(error: OSError) -> str:
+    """In a few words, where the HTTP library's own message runs to several lines."""
+    if (response := getattr(error, "response", None)) is not None:
+        return f"it answered {response.status_code} {response.reason}"
+    if isinstance(error, ValueError):
+        return "that is no web address"
+    return error.strerror if isinstance(error.strerror, str) else "the connection failed"
 
 
 def _unpack(archive: Path) -> None:
@@ -172,6 +193,11 @@ def load(
     <Problem SiouxFalls: static, 24 nodes, 76 links, 528 OD pairs, 360,600 trips>
     """
     refuse_others(options, "datasets.load", read)
+    if reason := _UNREADABLE.get(name := _known(name)):
+        raise InputError(
+            f"{name} cannot be loaded: {reason}. To mend a copy of it, get its files with "
+            f"vi_ta.datasets.fetch({name!r})."
+        )
     folder = fetch(name, cache=cache, base_url=base_url)
-    arguments: dict[str, Any] = _FACTORS.get(folder.name, {}) | options
+    arguments: Arguments = _FACTORS.get(folder.name, {}) | options
     return read(folder, **arguments)

@@ -204,3 +204,23 @@ def test_a_value_of_time_with_a_thousands_mark(tmp_path):
 def test_a_section_of_the_settings_that_is_not_read_is_named(tmp_path):
     settings = "[agent_type],agent_type\n,auto\n[link_type],link_type,vdf_type\n,1,qvdf\n"
     assert has_note(read(tmp_path, ONE_LINK | {"settings.csv": settings}), "the section link_type")
+
+
+@pytest.mark.parametrize(
+    ("speeds", "options", "kph", "words"),
+    [
+        ("45,45 mph", {}, 72.42048, "the number of free_speed_raw"),
+        ("45,45 mph", {"speed_unit": "mph"}, 72.42048, "the number of free_speed_raw"),
+        ("72,45 mph", {}, 72, None),
+        ("45,45", {}, 45, None),
+        ("55,45 mph", {}, 55, "differs from free_speed_raw"),
+    ],
+)
+def test_osm2gmns_may_copy_a_speed_in_mph(tmp_path, speeds, options, kph, words):
+    links = (
+        "link_id,osm_way_id,from_node_id,to_node_id,directed,length,facility_type,capacity,"
+        f"free_speed,free_speed_raw\n1,7,1,2,1,5000,primary,1000,{speeds}\n"
+    )
+    problem = read(tmp_path, PLAIN | {"link.csv": links}, **options)
+    assert problem.links["free_flow_time"].tolist() == approx([300 / kph])
+    assert has_note(problem, words) if words else not has_note(problem, "free_speed_raw")

@@ -119,3 +119,12 @@ def test_the_header_is_believed(tmp_path, header, row):
 def test_a_header_that_contradicts_the_standard_order_is_not_overruled(tmp_path, header):
     with pytest.raises(InputError, match="line 3.*not in the standard order.*free_flow_time"):
         one_link(tmp_path, header, "1 2 3 500 7 1 4")
+
+
+def test_an_asymmetric_network_says_how_it_is_meant(tntp, tmp_path):
+    assert has_note(tntp("Winnipeg-Asymmetric"), "7 hours", "junction_hours=7")
+    assert not has_note(tntp("Winnipeg"), "asymmetric")
+    header = "~\tinit_node\tterm_node\tcapacity\tlength\tfree_flow_time\tb\tpower\tspeed\ttoll\t;\n"
+    net = f"<NUMBER OF ZONES> 245\n<END OF METADATA>\n{header}1 2 900 1 0.75 0.1 1.5 50 0 1;\n"
+    hessen = read(tmp_path, {"copy_net.tntp": net}, demand={(1, 2): 1})
+    assert has_note(hessen, "junction_hours=21.5") and hessen.links["link_type"].tolist() == [1]

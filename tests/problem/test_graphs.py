@@ -139,3 +139,67 @@ def test_roads_that_cars_may_not_use():
 def test_a_matrix_without_labels_is_in_the_order_of_the_zones(zones):
     problem = vi_ta.Problem.from_networkx(streets(), [[0, 0], [1, 0]], zones=zones, defaults=FREE)
     assert total_cost(problem) == approx(4)
+
+
+@pytest.mark.parametrize(("tag", "kph"), [("50", 50), (50, 50), ("10 knots", 18.52)])
+def test_a_bare_speed_limit_is_in_kilometres_an_hour(tag, kph):
+    graph = networkx.DiGraph([(1, 2, {"highway": "primary", "length": 1000, "maxspeed": tag})])
+    problem = vi_ta.Problem.from_networkx(graph, {(1, 2): 1}, defaults=FREE, speed_unit="mph")
+    assert problem.links["free_flow_time"].tolist() == approx([60 / kph])
+
+
+LANE = {"*": {"capacity": 100, "free_speed": 30, "lanes": 1}}
+STREET = {"highway": "primary", "length": 1000, "oneway": False}
+
+
+def by_direction(problem, column="capacity"):
+    return problem.links.sort_values("from_node_id")[column].tolist()
+
+
+def both_ways(tags, back=True):
+    edges = [
+        (1, 2, STREET | tags | {"reversed": False}),
+        (2, 1, STREET | tags | {"reversed": back}),
+    ]
+    return networkx.MultiDiGraph(edges)
+
+
+@pytest.mark.parametrize(
+    ("tags", "capacities"),
+    [
+        ({"lanes": "4", "lanes:forward": "3", "lanes:backward": "1"}, [300, 100]),
+        ({"lanes": "3", "lanes:backward": "2"}, [100, 200]),
+        ({"lanes_forward": "2"}, [200, 100]),
+        ({"lanes": "5", "lanes:both_ways": "1"}, [200, 200]),
+    ],
+)
+def test_each_direction_has_its_own_lanes(tags, capacities):
+    once = STREET | tags | {"from": 2, "to": 1, "reversed": True}
+    graphs = [both_ways(tags), networkx.MultiGraph([(1, 2, once)])]
+    problems = [vi_ta.Problem.from_networkx(g, {(1, 2): 1}, defaults=LANE) for g in graphs]
+    tables = [networkx.to_pandas_edgelist(g, "u", "v") for g in graphs]
+    problems += [vi_ta.read(table, demand={(1, 2): 1}, defaults=LANE) for table in tables]
+    assert [by_direction(problem) for problem in problems] == [capacities] * 4
+
+
+def test_each_direction_has_its_own_speed_limit():
+    graph = both_ways({"maxspeed": "60", "maxspeed:backward": "20"})
+    problem = vi_ta.Problem.from_networkx(graph, {(1, 2): 1}, defaults=LANE)
+    assert by_direction(problem, "free_flow_time") == approx([1, 3])
+
+
+def test_lanes_whose_direction_is_lost_are_named():
+    tags = {"lanes:forward": "3", "lanes:backward": "1"}
+    merged = both_ways(tags, back=[False, True])
+    for graph, capacities in (
+        (merged, [300, 200]),
+        (networkx.Graph([(1, 2, STREET | tags)]), [200] * 2),
+    ):
+        problem = vi_ta.Problem.from_networkx(graph, {(1, 2): 1}, defaults=LANE)
+        assert by_direction(problem) == capacities and has_note(problem, "their mean is used")
+
+
+def test_a_one_way_street_does_not_count_a_lane_against_it():
+    tags = {"oneway": True, "lanes": "3", "lanes:backward": "1"}
+    graph = networkx.DiGraph([(1, 2, STREET | tags)])
+    assert by_direction(vi_ta.Problem.from_networkx(graph, {(1, 2): 1}, defaults=LANE)) == [200]

@@ -21,7 +21,9 @@ class ReadingFlags:
     nodes: Annotated[Path | None, flag("A table of nodes, in place of node.csv.")] = None
     paths: Annotated[Path | None, flag("A CSV file of the routes that demand keeps to.")] = None
     classes: Annotated[Path | None, flag("A CSV file of user classes.")] = None
-    turns: Annotated[Path | None, flag("A table of turn penalties, or GMNS movements.")] = None
+    turns: Annotated[
+        Path | None, flag("A table of turn penalties, movements or turn restrictions.")
+    ] = None
     defaults: Annotated[
         Path | None, flag("A table by link_type of free_speed, lanes and capacity, for blanks.")
     ] = None

@@ -38,7 +38,7 @@ def rows_of(
     line = 1
     try:
         for row in reader:
-            cells = [cell.strip() for cell in row]
+            cells = [cell.strip() for cell in row if cell or delimiter != " "]
             if any(cells) and not (len(cells) == 1 and cells[0].startswith(_FENCE)):
                 yield line, cells
             line = reader.line_num + 1
@@ -64,6 +64,11 @@ def read_sheet(path: Path, reading: Reading, recognise: Recogniser, typed: bool 
         candidates += [(header_score(row, recognise, even), delimiter, n, row) for n, row in rows]
     if not candidates:
         raise InputError(f"{path} is empty.")
+    if max(score[0] for score, *_ in candidates) <= 1:
+        # Spaces also part the words of a title, so they count only if nothing else gives a header.
+        rows = list(islice(rows_of(path, top, " "), TITLE_ROWS))
+        if any(recognise(row) > 1 and len(row) == len(rows[-1][1]) for _, row in rows[:-1]):
+            candidates = [(header_score(row, recognise), " ", n, row) for n, row in rows]
     _, delimiter, first, header = max(candidates, key=lambda candidate: candidate[0])
     reading.notes += [
         f"{path}, line {line}: {max(row, key=len)[:40]!r} is above the header, and skipped."

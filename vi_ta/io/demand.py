@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +15,12 @@ from ..errors import InputError
 from ..problem import ids, matrix
 from ..problem.demand import zones_of
 from ..problem.table import Table
-from . import omx, tntp
+from ..problem.unused import column_note
+from . import omx, periods, tntp
 from .files import Reading, plain_name
+from .periods import Period
 from .sheet import MISSING, Recogniser, Sheet, aliases_of, as_table, counting, decimal_mark
+from .sources import MatrixNames
 from .tabular import SUFFIXES, Place, parts, read_sheet
 
 ALIASES = aliases_of(
@@ -28,7 +30,15 @@ ALIASES = aliases_of(
         "volume": "demand trips flow total ton",
     }
 )
-_USED = (*matrix.COLUMNS, "class_id", "start_time", "end_time", "arrival_time", "beta")
+_USED = (
+    *matrix.COLUMNS,
+    "class_id",
+    "start_time",
+    "end_time",
+    "arrival_time",
+    "beta",
+    *periods.COLUMNS,
+)
 _HARMLESS = ("name", "notes", "geometry", "column_1", "index")
 _NO_TRIPS = ("", "-", "\u2013", "\u2014", ".", "NA", "N/A", *MISSING)  # in a cell of a matrix
 _SURELY_SQUARE = 6  # no long table of demand is this wide and has its own labels across the top
@@ -38,8 +48,8 @@ _SURELY_SQUARE = 6  # no long table of demand is this wide and has its own label
 class DemandSource:
     """A file or a table in memory, the class that it is for, and what its volumes are scaled by."""
 
-    data: Any
-    class_id: Any = None
+    data: object
+    class_id: Hashable = None
     scale: float = 1.0
 
 
@@ -47,10 +57,11 @@ class DemandSource:
 class DemandOptions:
     """The options of `read` that bear on demand. `class_ids` are those of the class table."""
 
-    matrix: str | Sequence[str] | Mapping[Any, str] | None = None
+    matrix: MatrixNames | None = None
     mapping: str | None = None
     drop_unknown_zones: bool = False
-    class_ids: Sequence[Any] = ()
+    class_ids: Sequence[Hashable] = ()
+    period: Period = field(default_factory=Period)
 
 
 @dataclass
@@ -58,7 +69,7 @@ class Demand:
     """The table, and the cost factors that trip files set, under their class or else None."""
 
     table: Table
-    factors: dict[Any, dict[str, float]] = field(default_factory=dict)
+    factors: dict[Hashable, dict[str, float]] = field(default_factory=dict)
 
 
 def read_demand(
@@ -70,8 +81,14 @@ def read_demand(
     tables = []
     factors = {}
     seen = set()
+    whole = []
     for source, name in zip(sources, names, strict=True):
-        table, found = _read(source, name, options, zones, reading)
+        period = replace(options.period, found=False)
+        table, found = _read(source, name, replace(options, period=period), zones, reading)
+        table = period.rows_of(table, reading.notes)
+        options.period.found |= period.found
+        if not period.found:
+            whole.append(table.source)
         if source.scale != 1:
             table.frame["volume"] = table.numbers("volume") * source.scale
             table.check()
@@ -81,6 +98,8 @@ def read_demand(
         seen.add(table.source)
         factors[source.class_id] = found
         tables.append((source.class_id, table))
+    if options.period.found and not options.period.known_as:
+        reading.notes += [f"{name} names no period, and is read whole." for name in whole]
     if len(tables) == 1 and tables[0][0] is None:
         return Demand(tables[0][1], factors)
     for _, table in tables:  # here a fault can still be traced to its own file
@@ -89,7 +108,7 @@ def read_demand(
     return Demand(matrix.joined(tables, reading.notes), factors)
 
 
-def _place(data: Any) -> Place | None:
+def _place(data: object) -> Place | None:
     if isinstance(data, str | os.PathLike):
         return Place(Path(data).expanduser())
     return data if isinstance(data, Place) else None
@@ -106,7 +125,7 @@ def _split_by_class(sources: list[DemandSource], options: DemandOptions) -> list
     if len(sources) > 1 or sources[0].class_id is not None:
         return sources
     chosen = options.matrix
-    classes: Sequence[Any] = ()
+    classes: Sequence[Hashable] = ()
     if chosen is not None and not isinstance(chosen, str):
         classes = list(chosen)
     elif chosen is None and len(options.class_ids):
@@ -158,6 +177,8 @@ def _read(
     if name is None and source.class_id is not None:
         own = ids.key(source.class_id).lower()
         name = next((its for its in held if its.lower() == own), None)
+    if name is None and (name := options.period.among(held)) and len(held) > 1:
+        reading.notes.append(f"{place}: of {', '.join(held)}, the period {name} is read.")
     suffix = place.path.suffix.lower()
     if suffix == ".aem":
         raise InputError(f"{place} is in AequilibraE's own format; export it as OMX.")
@@ -169,20 +190,27 @@ def _read(
         raise InputError(
             f"{place} has no sheet named {source.class_id}. Name one of {', '.join(held)} (--matrix)."
         )
-    if suffix not in SUFFIXES and tntp.holds_trips(place.path, reading):
+    if suffix not in SUFFIXES and tntp.looks_like("trips", place.path, reading):
         return tntp.read_trips(place.path, reading)
     place = replace(place, part=name or place.part)
-    return read_csv(place, reading, zones, options.class_ids), {}
+    return read_csv(place, reading, zones, options.class_ids, options.period), {}
 
 
 def read_csv(
-    place: Path | Place, reading: Reading, zones: Ids, class_ids: Sequence[Any] = ()
+    place: Path | Place,
+    reading: Reading,
+    zones: Ids,
+    class_ids: Sequence[Hashable] = (),
+    period: Period | None = None,
 ) -> Table:
     """A long table or a square one, told apart by the header."""
     sheet = read_sheet(place, reading, _recogniser(reading, zones), typed=True)
     if _is_square(sheet, zones):
         return _square(sheet, reading, zones)
-    table = _without_total(as_table(sheet, reading, _USED, ALIASES), reading)
+    table = as_table(sheet, reading, _USED, ALIASES)
+    if period is not None:
+        period.take_column(table, reading.notes)
+    table = _without_total(table, reading)
     by_class = [name for name in class_ids if plain_name(ids.key(name)) in table]
     if by_class and "class_id" not in table:
         return _column_for_each_class(table, by_class, reading)
@@ -200,11 +228,11 @@ def read_csv(
     ]:
         reading.notes.append(f"{place}: read {', '.join(taken)}.")
     others = [c for c in table.frame.columns if c not in (*_USED, *_HARMLESS)]
-    if others := [column for column in others if not table.blank(column).all()]:
-        reading.notes.append(
-            f"{place}: not used: the columns {', '.join(others)}. To use one under our name, such "
-            "as class_id, pass columns= (--column)."
-        )
+    reading.notes += column_note(
+        str(place),
+        [column for column in others if not table.blank(column).all()],
+        "To use one under our name, such as class_id, pass columns= (--column).",
+    )
     return table
 
 
@@ -304,7 +332,7 @@ def _without_total(table: Table, reading: Reading) -> Table:
     return table
 
 
-def _column_for_each_class(table: Table, class_ids: list[Any], reading: Reading) -> Table:
+def _column_for_each_class(table: Table, class_ids: list[Hashable], reading: Reading) -> Table:
     """A long table with a column of volumes named after each class."""
     columns = {name: plain_name(ids.key(name)) for name in class_ids}
     reading.notes.append(

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TypeGuard, overload
 
 import numpy as np
 import pandas as pd
 
 from .. import examples
-from .._util.arrays import Ids
+from .._util.arrays import Bools, Ids
 from ..errors import InputError
 from ..problem import Problem, ids, matrix
 from ..problem.defaults import FILLABLE, TYPE_COLUMNS
@@ -22,10 +23,13 @@ from . import tntp
 from .demand import Demand, DemandOptions, DemandSource, read_demand
 from .files import Reading
 from .folder import Folder
-from .gmns import dialects, links, nodes, turns
+from .gmns import dialects, links, nodes, restrictions, turns
 from .gmns.access import Access
-from .gmns.network import Network, NetworkOptions, is_general, open_network
-from .tabular import SUFFIXES, Place, read_table
+from .gmns.network import NetworkOptions, NetworkTables, is_general, open_network
+from .periods import Period
+from .sheet import TITLE_ROWS, counting
+from .sources import Arguments, FilePath, TableSource
+from .tabular import SUFFIXES, TEXT_SUFFIXES, Place, has_rows, read_table
 
 # For each table that is read as it stands: its file's name in a folder, and its columns.
 _PLAIN_TABLES = {
@@ -35,9 +39,24 @@ _PLAIN_TABLES = {
 _DEMAND_SUFFIXES = (".csv", ".omx", ".tsv", ".xlsx", ".parquet")
 
 
-def _place(given: Any) -> Any:
+@overload
+def _place(given: FilePath) -> Place: ...
+@overload
+def _place(given: TableSource) -> Place | pd.DataFrame: ...
+def _place(given: TableSource) -> Place | pd.DataFrame:
     """A path as a place; a table in memory as it is."""
     return Place(Path(given).expanduser()) if isinstance(given, str | os.PathLike) else given
+
+
+def _is_link_table(path: Path, reading: Reading) -> bool:
+    """Whether a network file holds a table, and not TNTP. Its suffix tells, or else its header."""
+    if path.suffix.lower() in SUFFIXES:
+        return True
+    if tntp.looks_like("network", path, reading):
+        return False
+    recognise = counting(links.header_names(), reading)
+    top = replace(reading, notes=[]).text(path).split("\n", TITLE_ROWS)[:TITLE_ROWS]
+    return any(recognise(re.split(r"[\s,;|\"]+", line)) > 1 and "~" not in line for line in top)
 
 
 class Draft:
@@ -46,14 +65,15 @@ class Draft:
     def __init__(
         self,
         source: Path | pd.DataFrame,
-        node_source: Any,
+        node_source: TableSource | None,
         options: NetworkOptions,
         reading: Reading,
     ) -> None:
         self.reading = reading
         self.folder = Folder()
-        self.network: Network | None = None  # for link tables, which have dialects
-        self.arguments: dict[str, Any] = {}
+        self.network: NetworkTables | None = None  # for link tables, which have dialects
+        self.arguments: Arguments = {}
+        self.period = Period(options.period)
         if isinstance(options.defaults, str | os.PathLike):
             table = read_table(_place(options.defaults), reading, (*TYPE_COLUMNS, *FILLABLE))
             options = replace(options, defaults=table)
@@ -69,7 +89,7 @@ class Draft:
             assert self.folder.network is not None
             link_source = self.folder.network
             self.arguments["name"] = link_source.path.resolve().parent.name
-            if link_source.path.suffix.lower() not in SUFFIXES:
+            if not _is_link_table(link_source.path, reading):
                 self.arguments |= tntp.read_network(link_source.path, reading)
                 self._take_options(node_source, options)
                 return
@@ -77,15 +97,16 @@ class Draft:
             link_source = source
         if node_source is not None:
             self.folder.find("node")  # the user has replaced it
-        self.network = open_network(link_source, _place(node_source), self.folder, options, reading)
+        node_place = None if node_source is None else _place(node_source)
+        self.network = open_network(link_source, node_place, self.folder, options, reading)
+        self.period.known_as = self.network.settings.period_names
         self.arguments |= {"links": self.network.links, "nodes": self.network.nodes}
 
-    def _take_options(self, node_source: Any, options: NetworkOptions) -> None:
+    def _take_options(self, node_source: TableSource | None, options: NetworkOptions) -> None:
         """For a network that states its link times, and has no dialects."""
         refused = {
             "speed_unit": options.units.speed,
             "dialect": options.dialect,
-            "period": options.period,
             "period_hours": options.period_hours,
         }
         for name, value in refused.items():
@@ -102,7 +123,7 @@ class Draft:
             self.arguments["nodes"] = nodes.read_nodes(source, dialects.GMNS, self.reading)
             nodes.add_zones(self.arguments["nodes"], None, self.reading)
 
-    def add_table(self, role: str, given: Any) -> None:
+    def add_table(self, role: str, given: TableSource | None) -> None:
         name, columns = _PLAIN_TABLES[role]
         own = self.folder.find(name)
         source = own if given is None else _place(given)
@@ -111,13 +132,14 @@ class Draft:
         elif source is not None:
             self.arguments[role] = source
 
-    def _class_ids(self) -> list[Any]:
+    def _class_ids(self) -> list[Hashable]:
         table = self.arguments.get("classes")
         return [] if table is None else list(Table.of(table, "classes").unique_ids("class_id"))
 
-    def add_demand(self, given: Any, options: DemandOptions, overridden: set[str]) -> None:
+    def add_demand(self, given: object, options: DemandOptions, overridden: set[str]) -> None:
         """`overridden` are the cost factors that the user gave, which no file may then set."""
         if given is None and "demand" in self.arguments:  # an example's own
+            self._refuse_unknown_period()
             return
         if given is None:
             sources = self._own_demand()
@@ -134,11 +156,15 @@ class Draft:
         modes = [] if self.network is None else [mode.name for mode in self.network.settings.modes]
         known = self._class_ids() or (modes if len(modes) > 1 else [])
         demand = read_demand(
-            sources, replace(options, class_ids=known), self._zones(), self.reading
+            sources,
+            replace(options, class_ids=known, period=self.period),
+            self._zones(),
+            self.reading,
         )
+        self._refuse_unknown_period()
         table = self.arguments["demand"] = demand.table
         if len(self._class_ids()) == 1 and "class_id" not in table:
-            table.frame["class_id"] = self._class_ids()[0]
+            table.frame["class_id"] = pd.Series(self._class_ids() * len(table), table.frame.index)
         if "class_id" in table and self.arguments.get("classes") is None:
             self._classes_of(list(ids.distinct(table.ids("class_id"))), overridden)
         elif self.network is not None and self._class_ids():
@@ -146,6 +172,16 @@ class Draft:
         self._factors_of(demand, overridden)
         if self.network is not None and self.network.nodes is not None:
             nodes.settle_zones(self.network.nodes, table, self.network.zones_guessed, self.reading)
+
+    def _refuse_unknown_period(self) -> None:
+        """A number may pick a link table's columns alone. A name must be known to some file."""
+        asked = self.period.asked
+        numbered = self.network is not None and str(asked) == str(self.network.settings.period)
+        if not (asked is None or self.period.found or self.period.known_as or numbered):
+            raise InputError(
+                f"Neither a settings file nor the demand has a period {asked!r}. The demand may "
+                "name periods in a column `period`, or have a column, sheet or matrix for each."
+            )
 
     def _own_demand(self) -> list[DemandSource]:
         """The demand files that the settings list, or else the one that the folder holds."""
@@ -157,9 +193,12 @@ class Draft:
             return [DemandSource(f.path, f.mode if named else None, f.scale) for f in files]
         if folder.network is None:
             raise InputError("A table of links needs its demand: pass demand=.")
-        if self.network is None and (trips := tntp.companion(folder.network.path, "trips")):
+        if self.network is None and (
+            trips := tntp.companion(folder.network.path, "trips", self.reading)
+        ):
             return [DemandSource(trips)]
         found = folder.all("demand", _DEMAND_SUFFIXES) or self._project_matrices()
+        found = found or folder.all("demand", TEXT_SUFFIXES)
         if len(found) == 1:
             folder.taken.add(found[0])
             return [DemandSource(found[0])]
@@ -187,7 +226,7 @@ class Draft:
         column = "zone_id" if "zone_id" in table else "node_id"
         return ids.distinct(table.take(np.flatnonzero(~table.blank(column))).ids(column))
 
-    def _classes_of(self, class_ids: list[Any], overridden: set[str]) -> None:
+    def _classes_of(self, class_ids: list[Hashable], overridden: set[str]) -> None:
         """A class table for demand that has classes and came without one."""
         if self.network is None:
             table = pd.DataFrame({"class_id": class_ids})
@@ -267,8 +306,17 @@ class Draft:
         table.check()
         self.arguments["nodes"] = table
 
-    def add_turns(self, given: Any, unlisted_turns: str | None) -> None:
-        own = self.folder.find("movement")
+    def _own_turns(self) -> Place | None:
+        if place := self.folder.find("movement"):
+            return place
+        # Other tables go by AequilibraE's name too; those are left to be named as not used.
+        for place in filter(has_rows, self.folder.all("turn_restrictions")[:1]):
+            if "via_node" in read_table(place, Reading(self.reading.encoding), restrictions.NODES):
+                return self.folder.find("turn_restrictions")
+        return None
+
+    def add_turns(self, given: TableSource | None, unlisted_turns: str | None) -> None:
+        own = self._own_turns()
         source = own if given is None else _place(given)
         link_table = self.arguments["links"] = Table.of(self.arguments["links"], "links")
         if source is None and "restricted_turn_nodes" not in link_table:
@@ -276,8 +324,15 @@ class Draft:
         table = None
         if source is not None:
             frame = source if isinstance(source, Place) else pd.DataFrame(source)
-            table = read_table(frame, self.reading, turns.COLUMNS)
-            if "ib_link_id" not in table and unlisted_turns != "ban":
+            table = read_table(frame, self.reading, (*turns.COLUMNS, *restrictions.NODES))
+            by_nodes = "via_node" in table and not any(
+                c in table for c in ("ib_link_id", "from_link_id")
+            )
+            if by_nodes and unlisted_turns == "ban":
+                raise InputError(
+                    f"{table.source} lists only restrictions, so unlisted_turns='ban' does not apply."
+                )
+            if not by_nodes and "ib_link_id" not in table and unlisted_turns != "ban":
                 if given is None and "penalty" in table:
                     self.reading.notes.append(
                         f"{table.source} has our columns and not GMNS's, so its penalties are read "
@@ -287,39 +342,50 @@ class Draft:
                 return
         if "link_id" not in link_table:
             link_table.frame.insert(0, "link_id", np.arange(1, len(link_table) + 1))
-        junctions = turns.Junctions(link_table)
-        penalties = {} if table is None else self._movements(table, junctions, unlisted_turns)
-        self.arguments["turns"] = junctions.table(
-            penalties | turns.restricted(link_table, junctions)
+        link_ends = turns.LinkEnds(link_table)
+        penalties: turns.Penalties = {}
+        if table is not None and by_nodes:
+            project = source if isinstance(source, Place) else None
+            u_turns = restrictions.allows_u_turns(project, self.reading)
+            penalties = restrictions.penalties(
+                table, link_table, link_ends, self._allowed, u_turns, self.reading
+            )
+        elif table is not None:
+            penalties = self._movements(table, link_ends, unlisted_turns)
+        self.arguments["turns"] = link_ends.table(
+            penalties | turns.restricted(link_table, link_ends)
         )
 
+    def _allowed(self, table: Table) -> Bools:
+        """By class and row, whom the table's `allowed_uses` names."""
+        access = Access() if self.network is None else self.network.access
+        return access.resolve(table, [ids.key(name) for name in self._class_ids()] or None)
+
     def _movements(
-        self, table: Table, junctions: turns.Junctions, unlisted_turns: str | None
+        self, table: Table, link_ends: turns.LinkEnds, unlisted_turns: str | None
     ) -> turns.Penalties:
         network = self.network
         dialect = dialects.GMNS if network is None else network.dialect
-        access = Access() if network is None else network.access
-        class_ids = [ids.key(name) for name in self._class_ids()]
         if not self.arguments.get("time_unit"):
             self.reading.notes.append(
                 f"{table.source}: its penalties are in seconds, and link times are taken as minutes "
                 "(time_unit, --time-unit)."
             )
         if dialect.counts_rows:
-            turns.from_row_numbers(table, junctions, self.reading)
+            turns.from_row_numbers(table, link_ends, self.reading)
         listed = turns.movements(
             table,
-            junctions,
+            link_ends,
             set() if network is None else network.left_out,
-            lambda rows: access.resolve(rows, class_ids or None),
+            self._allowed,
             dialect,
             self.arguments.get("time_unit") or "min",
             self.reading,
         )
-        others = turns.unlisted(listed, junctions)
+        others = turns.unlisted(listed, link_ends)
         if unlisted_turns == "ban":
             return listed | dict.fromkeys(others, math.inf)
-        onward = sum(junctions.tail[before] != junctions.head[after] for before, after in others)
+        onward = sum(link_ends.tail[before] != link_ends.head[after] for before, after in others)
         if onward and unlisted_turns is None and not dialect.lists_exceptions:
             self.reading.notes.append(
                 f"{table.source} leaves out {onward} turns, U-turns aside, at nodes where it lists "
@@ -327,7 +393,7 @@ class Draft:
             )
         return listed
 
-    def problem(self, overrides: dict[str, Any]) -> Problem:
+    def problem(self, overrides: Arguments) -> Problem:
         """The problem, once everything that was passed over has its note."""
         reading = self.reading
         reading.refuse_unused_columns()
@@ -345,7 +411,7 @@ class Draft:
         return Problem(**arguments, notes=reading.notes)
 
 
-def _is_by_class(demand: Any) -> bool:
+def _is_by_class(demand: object) -> TypeGuard[Mapping[Hashable, object]]:
     """Whether this maps each class to a file, a table or a matrix."""
     return (
         isinstance(demand, Mapping)

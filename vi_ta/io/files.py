@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import codecs
 import re
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -112,7 +112,10 @@ def scratch_beside(path: Path) -> Iterator[Path]:
     """An empty folder on the same disk as `path`, from which finished files can be renamed."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix=".vi_ta-", dir=path.parent))
+        # Not by mkdtemp: on Windows, all that is made in its folder stays private to the owner,
+        # even once it is moved out.
+        folder = path.parent / f".vi_ta-{secrets.token_hex(6)}"
+        folder.mkdir()
         try:
             yield folder
         finally:

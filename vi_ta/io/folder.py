@@ -9,9 +9,10 @@ from pathlib import Path
 
 from .. import examples
 from ..errors import InputError, some
+from ..problem.unused import likeliest_first
 from . import manifest, store, tntp
 from .files import Reading
-from .tabular import SUFFIXES, Place, parts
+from .tabular import SUFFIXES, TEXT_SUFFIXES, Place, has_rows, parts
 
 # The names, without suffix, of the file or sheet for each role; the likeliest first.
 _NAMES = {
@@ -35,8 +36,13 @@ _HARMLESS = re.compile(
     r".*(performance|route_assignment|summary|result|trajectory|accessibility|skim).*"
     r"|(sample_|google_|signal_detector).*|(.*_)?log|(link_?)?flows?|agent|vehicle|poi|location"
     r"|geometry|sweep|curb_seg|.*coordinates|.*(readme|licen[cs]e|datapackage|schema).*"
-    r"|requirements"
+    r"|requirements|.*node.conversion"
     r"|philadelphia_toll"  # it repeats the tolls of that network's own file
+)
+# The tables of an AequilibraE project that describe it, or are for transit.
+_PROJECT_RECORDS = (
+    *("about", "attributes_documentation", "link_types", "matrices", "migrations", "periods"),
+    *("scenarios", "transit_graph_configs", "zones"),
 )
 
 
@@ -60,7 +66,7 @@ class Folder:
 
     @staticmethod
     def of(source: Path, reading: Reading) -> Folder:
-        network = _network_file(source)
+        network = _network_file(source, reading)
         files = _files(network.parent)
         if foreign := manifest.foreign_files(network.parent):
             reading.notes.append(
@@ -80,6 +86,8 @@ class Folder:
     def all(self, role: str, suffixes: tuple[str, ...] = SUFFIXES) -> list[Place]:
         """The places under the likeliest name that any has for this role."""
         names = _NAMES.get(role, (role,))
+        if self.network and role == "node" and self.network.path.suffix.lower() in TEXT_SUFFIXES:
+            suffixes = (*suffixes, *TEXT_SUFFIXES)
         for name in [*(self.prefix + name for name in names), *names]:
             found = [
                 place
@@ -115,13 +123,16 @@ class Folder:
             is_solution = name.endswith("flow") and suffix in (".tntp", ".txt")
             if is_solution or place.path.name == _AEQUILIBRAE_DEFAULTS:
                 continue
-            if place.part is None and suffix in _INPUTS:
-                if place.path.resolve() not in reading.opened:
-                    unread.append(place.path.name)
-            elif place.part and (suffix != ".sqlite" or "turn" in name):
-                unread.append(f"{place.path.name} [{place.part}]")
+            if place.part is None:
+                if suffix not in _INPUTS or place.path.resolve() in reading.opened:
+                    continue
+            elif suffix == ".sqlite" and name in _PROJECT_RECORDS:
+                continue
+            if has_rows(place):
+                unread.append(place.path.name + (f" [{place.part}]" if place.part else ""))
         if unread:
-            reading.notes.append(f"{self.path}: not used: {some(unread, len(unread))}.")
+            listed = some(likeliest_first(unread), len(unread))
+            reading.notes.append(f"{self.path}: not used: {listed}.")
 
 
 def _files(folder: Path) -> list[Path]:
@@ -134,7 +145,7 @@ def _files(folder: Path) -> list[Path]:
     return [p for p in files if p.name not in saved]
 
 
-def _network_file(path: Path) -> Path:
+def _network_file(path: Path, reading: Reading) -> Path:
     if not path.exists():
         beside = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
         close = get_close_matches(path.name, beside, n=1)
@@ -154,7 +165,7 @@ def _network_file(path: Path) -> Path:
     link_name = rf"(.*_)?({'|'.join(_NAMES['link'])})"
     # The names that the formats prescribe come first; then any that reads as a network's.
     for found in (
-        [p for p in files if tntp.role_of(p) == "network"]
+        tntp.files_of("network", files, reading)
         + [p for p in tables if p.stem.lower() == "link"][:1],
         [p for p in files if p.name == _AEQUILIBRAE],
         [p for p in tables if re.fullmatch(link_name, p.stem.lower())],
@@ -162,6 +173,11 @@ def _network_file(path: Path) -> Path:
         [p for p in tables if set(map(str.lower, parts(p))) & set(_NAMES["link"])]
         if len(tables) == 1
         else [],
+        [
+            p
+            for p in files
+            if p.suffix.lower() in TEXT_SUFFIXES and re.fullmatch(link_name, p.stem.lower())
+        ],
     ):
         if len({p.stem.lower() for p in found}) > 1:
             raise InputError(

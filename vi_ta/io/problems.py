@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import pandas as pd
 
@@ -18,19 +18,18 @@ from .demand import DemandOptions
 from .draft import Draft
 from .files import Reading
 from .gmns.network import NetworkOptions
-
-Source = str | os.PathLike[str]
+from .sources import Arguments, Defaults, FilePath, MatrixNames, TableSource
 
 
 def read(
-    source: Source | pd.DataFrame,
+    source: TableSource,
     *,
-    demand: Any = None,
-    nodes: Source | pd.DataFrame | None = None,
-    paths: Source | pd.DataFrame | None = None,
-    classes: Source | pd.DataFrame | None = None,
-    turns: Source | pd.DataFrame | None = None,
-    defaults: Source | pd.DataFrame | Mapping[Any, Any] | None = None,
+    demand: object = None,
+    nodes: TableSource | None = None,
+    paths: TableSource | None = None,
+    classes: TableSource | None = None,
+    turns: TableSource | None = None,
+    defaults: FilePath | Defaults | None = None,
     cost: str | LinkCost | None = None,
     toll_factor: float | None = None,
     distance_factor: float | None = None,
@@ -47,7 +46,7 @@ def read(
     time_unit: str | None = None,
     crs: str | None = None,
     columns: Mapping[str, str] | None = None,
-    matrix: str | Sequence[str] | Mapping[Any, str] | None = None,
+    matrix: MatrixNames | None = None,
     mapping: str | None = None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
@@ -68,7 +67,8 @@ def read(
     nodes, paths, classes : path or DataFrame, optional
         Those tables of `Problem`; by default the folder's `node.csv`, `path.csv` and `class.csv`.
     turns : path or DataFrame, optional
-        The turn table of `Problem`, or GMNS's movements; by default the folder's `movement.csv`.
+        The turn table of `Problem`, GMNS's movements or AequilibraE's turn restrictions; by default
+        the folder's own.
     defaults : path, DataFrame or mapping, optional
         Values for blank cells by link type, as in `Problem`.
     cost : str or LinkCost, optional
@@ -91,7 +91,8 @@ def read(
         What holds for a turn that the movements leave out at a node where they list others. By
         default it is allowed, with a note.
     period : str or int, optional
-        The name or number of the demand period to read; by default the first.
+        The name or number of the demand period to read, as the settings or the demand have it.
+        By default it is the first of the settings; without settings, all the demand is read.
     period_hours : float, optional
         How many hours static demand is for. Hourly capacities are multiplied by it.
     length_unit : {"m", "km", "ft", "yd", "mi"}, optional
@@ -147,6 +148,6 @@ def read(
     draft.finish_network(through_zones)
     draft.add_turns(turns, unlisted_turns)
     draft.add_table("paths", paths)
-    chosen: dict[str, Any] = {"cost": cost, "crs": crs}
+    chosen: Arguments = {"cost": cost, "crs": crs}
     chosen |= {"drop_unreachable": drop_unreachable, "drop_unknown_zones": drop_unknown_zones}
     return draft.problem(overrides | {name: value for name, value in chosen.items() if value})

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -82,13 +81,17 @@ def header_score(
 
 
 def of_rows(
-    source: str, rows: list[list[Any]], lines: Sequence[int], delimiter: str, reading: Reading
+    source: str,
+    rows: list[list[str]] | list[list[object]],
+    lines: Sequence[int],
+    delimiter: str,
+    reading: Reading,
 ) -> Sheet:
     """The sheet whose first row is its header. Short rows are filled with empty cells."""
     header = [str(cell) for cell in rows[0]]
     width = len(header)
     named = max(number for number, cell in enumerate(header, 1) if cell)
-    body = rows[1:]
+    body: list[Sequence[object]] = list(rows[1:])
     short = []
     for place, row in enumerate(body):
         if len(row) == width:
@@ -98,9 +101,14 @@ def of_rows(
                 f"{source}, line {lines[place + 1]}, column {width + 1}: {len(row)} fields under a "
                 f"header of {width}. A field that holds {delimiter!r} needs quotes."
             )
+        if delimiter == " ":
+            raise InputError(
+                f"{source}, line {lines[place + 1]}: {len(row)} fields under a header of {width}, "
+                "and spaces do not show which is empty. Set the fields apart by tabs or commas."
+            )
         if len(row) < named:
             short.append(lines[place + 1])
-        body[place] = (row + [""] * width)[:width]
+        body[place] = [*row, *[""] * width][:width]
     if short:
         reading.notes.append(
             f"{source}, line {short[0]}: {len(short)} rows have fewer fields than the header; "
@@ -114,7 +122,7 @@ def of_frame(source: str, frame: pd.DataFrame) -> Sheet:
     """The sheet of a table whose columns have types."""
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
-    columns: dict[int, Any] = {}
+    columns: dict[int, Ids | pd.Series] = {}
     for number, (_, cells) in enumerate(frame.items()):
         if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "if":
             columns[number] = cells.to_numpy()
@@ -125,10 +133,10 @@ def of_frame(source: str, frame: pd.DataFrame) -> Sheet:
     return Sheet(source, header, 0, pd.DataFrame(columns), np.arange(1, len(frame) + 1))
 
 
-def _plain(cell: Any) -> Any:
+def _plain(cell: object) -> object:
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return cell
-    if pd.api.types.is_list_like(cell):
+    if isinstance(cell, Iterable) and pd.api.types.is_list_like(cell):
         return ";".join(map(str, cell))
     return str(cell).strip()
 

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import os
+import re
 import sqlite3
 import struct
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any, NamedTuple
+from itertools import islice
+from pathlib import Path, PurePath
+from types import ModuleType
+from typing import TYPE_CHECKING, NamedTuple
+from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
@@ -18,6 +23,7 @@ from .._util.optional import library
 from ..errors import InputError, some, unknown
 from ..problem import geometry
 from ..problem.table import Table
+from ..problem.unused import likeliest_first
 from . import delimited
 from .files import Reading
 from .sheet import (
@@ -31,12 +37,24 @@ from .sheet import (
     of_rows,
 )
 
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from openpyxl import Workbook
+
 DRAWN_LENGTH = "drawn_length_m"  # the column that a layer of lines gets, measured on the ellipsoid
 _SHAPEFILE_LETTERS = 10  # a shapefile cuts the names of its columns to this many
 _CUT_NAMES = (
     "from_node_id free_flow_time allowed_uses link_capacity jam_density facility_type "
     "cost_function is_centroid capacity_ab capacity_ba link_type_name"
 )
+# The tables in which SQLite and SpatiaLite keep their own records and indexes.
+_INTERNAL = re.compile(
+    r"sqlite_.*|idx_.*|rtree_.*|gpkg_.*|spatial_?(ref_sys.*|index)|spatialite_history|knn2?"
+    r"|((views|virts)_)?geometry_columns.*|elementarygeometries|sql_statements_log|data_licenses"
+    r"|(raster|vector)_coverages.*|(wms|rl2map)_.*|topologies",
+    re.IGNORECASE,
+)
+_SURELY_ROWS = 2**16  # bytes of text that are more than a header and empty lines
 
 
 class _Empty(InputError):
@@ -75,10 +93,10 @@ def read_sheet(
         if place.part is None and len(names) > 1:
             name = _first_recognised(place.path, names, kind, reading, recognise)
             place = Place(place.path, name)
-            others = [other for other in names if other != name]
-            reading.notes.append(
-                f"{place} is read, and not the file's other tables: {some(others, len(others))}."
-            )
+            others = [n for n in names if n != name and has_rows(Place(place.path, n))]
+            if others:
+                listed = some(likeliest_first(others), len(others))
+                reading.notes.append(f"{place} is read, and not the file's other tables: {listed}.")
         return kind.read(place, reading, recognise)
 
 
@@ -118,6 +136,30 @@ def parts(path: Path) -> list[str]:
         return kind.parts(path)
 
 
+def has_rows(place: Place) -> bool:
+    """Whether there is more than a header here. What cannot be looked into may have more."""
+    path, suffix = place.path, place.path.suffix.lower()
+    try:
+        with _faults_named(path):
+            if place.part and suffix == ".sqlite":
+                with _database(path) as database:
+                    return bool(database.execute(f"{_select(place)} LIMIT 1").fetchall())
+            if place.part and suffix == ".gpkg":
+                return len(_geopandas().read_file(path, layer=place.part, rows=1)) > 0
+            if place.part:
+                with _workbook(path, False) as book:
+                    sheet = book[place.part]
+                    sheet.reset_dimensions()
+                    rows = (r for r in sheet.iter_rows(values_only=True) if set(r) - {None, ""})
+                    return len(list(islice(rows, 2))) > 1
+            if path.stat().st_size >= _SURELY_ROWS:
+                return True
+            lines = [line for line in path.read_bytes().splitlines() if line.strip(b" \t,;\0")]
+            return len(lines) > (suffix in (".csv", ".tsv"))
+    except InputError:
+        return True
+
+
 @contextmanager
 def _faults_named(path: Path) -> Iterator[None]:
     try:
@@ -129,7 +171,7 @@ def _faults_named(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _workbook(path: Path, values: bool) -> Iterator[Any]:
+def _workbook(path: Path, values: bool) -> Iterator[Workbook]:
     openpyxl = library("openpyxl", "tables", "Excel workbooks")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which we do not read
@@ -142,7 +184,7 @@ def _sheet_names(path: Path) -> list[str]:
         return [sheet.title for sheet in book.worksheets]
 
 
-def _worksheet(place: Place, values: bool) -> list[tuple[Any, ...]]:
+def _worksheet(place: Place, values: bool) -> list[tuple[object, ...]]:
     with _workbook(place.path, values) as book:
         sheet = book[place.part] if place.part else book.worksheets[0]
         sheet.reset_dimensions()  # some writers state them wrongly
@@ -186,7 +228,7 @@ def _read_parquet(place: Place, reading: Reading, _: Recogniser) -> Sheet:
     return of_frame(str(place), pd.read_parquet(place.path))
 
 
-def _geopandas() -> Any:
+def _geopandas() -> ModuleType:
     return library("geopandas", "geo", "GIS files")
 
 
@@ -202,7 +244,7 @@ def _read_layer(place: Place, reading: Reading, _: Recogniser) -> Sheet:
     return _of_layer(str(place), layer, reading)
 
 
-def _of_layer(source: str, layer: Any, reading: Reading) -> Sheet:
+def _of_layer(source: str, layer: GeoDataFrame, reading: Reading) -> Sheet:
     """A DataFrame, with the shapes of a GeoDataFrame as text in the reading's coordinates."""
     if (crs := geometry.crs_of(layer)) is None:
         return of_frame(source, geometry.with_plain_geometry(layer, None))
@@ -216,20 +258,31 @@ def _of_layer(source: str, layer: Any, reading: Reading) -> Sheet:
     return of_frame(source, frame)
 
 
+def read_only_uri(path: PurePath) -> str:
+    """SQLite's address of an absolute path. It allows no host, so a Windows share such as
+    `//server/share` is a part of the path, and not a host as `Path.as_uri` makes it."""
+    text = path.as_posix()
+    return f"file://{'' if text[0] == '/' else '/'}{quote(os.fsencode(text), '/:')}?mode=ro"
+
+
 def _database(path: Path) -> closing[sqlite3.Connection]:
-    return closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True))
+    return closing(sqlite3.connect(read_only_uri(path.resolve()), uri=True))
 
 
 def _table_names(path: Path) -> list[str]:
     with _database(path) as database:
         tables = database.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
-        return [name for (name,) in tables]
+        return [name for (name,) in tables if not _INTERNAL.fullmatch(name)]
+
+
+def _select(place: Place) -> str:
+    name = (place.part or _table_names(place.path)[0]).replace('"', '""')
+    return f'SELECT * FROM "{name}"'
 
 
 def _read_database(place: Place, reading: Reading, _: Recogniser) -> Sheet:
-    name = (place.part or _table_names(place.path)[0]).replace('"', '""')
     with _database(place.path) as database:
-        rows = database.execute(f'SELECT * FROM "{name}"')
+        rows = database.execute(_select(place))
         frame = pd.DataFrame(rows.fetchall(), columns=[column[0] for column in rows.description])
     if "geometry" in frame:
         shapes = [_spatialite(blob) for blob in frame["geometry"]]
@@ -272,5 +325,6 @@ _FORMATS = {
     ".geojson": _Format(_read_layer),
     ".sqlite": _Format(_read_database, _table_names),
 }
+TEXT_SUFFIXES = (".txt", ".dat")  # such a file may hold a table, TNTP or mere remarks
 TYPED_SUFFIXES = tuple(_FORMATS)
 SUFFIXES = (".csv", ".tsv", *_FORMATS)  # where a table is there twice, the earlier is read

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._util.arrays import Ids
 from ..errors import InputError
 from ..problem.table import Table
-from ..problem.unused import matters
+from ..problem.unused import column_note, matters
 from .files import Reading, plain_name
+from .sources import Arguments
 from .tntp_text import Document, fields_table, header_titles, read_document, usual_width
 
 # Counts beyond these are typing errors, and would exhaust memory before anything else showed it.
@@ -42,17 +44,54 @@ _OURS = {theirs: ours for ours, names in LINK_COLUMNS.items() for theirs in [our
 _NEEDED = list(LINK_COLUMNS)[:7]
 _FEWEST_TITLES = 3  # a remark may well have two of these names in it, such as `to` and `from`
 _ROLES = {"network": "net|network", "trips": "trips", "nodes": "nodes?"}
+_SIGNS = {  # a line that only a file of this role has
+    "network": re.compile(
+        r"^\s*<\s*(NUMBER +OF|END +OF|FIRST +THRU)", re.IGNORECASE | re.MULTILINE
+    ),
+    "trips": re.compile(
+        r"^\s*origin[\s:]*\d+\s*($|~|\s\d+\s*:)|<TOTAL OD FLOW>|<NUMBER OF ZONES>",
+        re.IGNORECASE | re.MULTILINE,
+    ),
+    "nodes": re.compile(
+        r"^\s*\d+([ \t]+[-+]?[\d.,]+(e[-+]?\d+)?){2}", re.IGNORECASE | re.MULTILINE
+    ),
+}
+# The collection's asymmetric networks by their number of zones, with the hours that their trips
+# cover. Only AsymmetricCostFunctions_Codina.pdf beside them says so.
+_ASYMMETRIC = {154: ("Winnipeg", 7), 55: ("Terrassa", 5), 245: ("Hessen", 21.5)}
+_ASYMMETRIC_COSTS = {"free_flow_time": 0.75, "b": 0.1, "power": 1.5}  # on each of their links
+
+
+def _name_parts(path: Path) -> tuple[str, str | None, str]:
+    """What a file's name has before the word for its role, that role, and what follows."""
+    if path.suffix.lower() in (".tntp", ".txt", ".dat") and not path.name.startswith("."):
+        for role, words in reversed(_ROLES.items()):
+            if found := re.search(rf"(^|[_\-. ])({words})(?=\d*($|[_\-. ]))", path.stem.lower()):
+                return found.string[: found.start()], role, found.string[found.end() :]
+    return path.stem.lower(), None, ""
 
 
 def role_of(path: Path) -> str | None:
-    if path.suffix.lower() in (".tntp", ".txt", ".dat") and not path.name.startswith("."):
-        for role, words in reversed(_ROLES.items()):
-            if re.search(rf"(^|[_\-. ])({words})\d*($|[_\-. ])", path.stem.lower()):
-                return role
-    return None
+    return _name_parts(path)[1]
 
 
-def companion(network: Path, role: str) -> Path | None:
+def looks_like(role: str, path: Path, reading: Reading) -> bool:
+    """Whether the file starts as a TNTP file of this role does."""
+    start = replace(reading, notes=[], opened=set()).text(path)[:100_000]
+    return _SIGNS[role].search(start) is not None
+
+
+def files_of(role: str, paths: Iterable[Path], reading: Reading) -> list[Path]:
+    """Those with this role. A name that goes on after it, as `Node-Conversion` and `net_readme` do,
+    leaves the content to tell."""
+    return [
+        path
+        for path in paths
+        if role_of(path) == role and (not _name_parts(path)[2] or looks_like(role, path, reading))
+    ]
+
+
+def companion(network: Path, role: str, reading: Reading) -> Path | None:
     """The file of this role that belongs to the network file."""
 
     def stem(path: Path) -> str:
@@ -60,10 +99,14 @@ def companion(network: Path, role: str) -> Path | None:
             0
         ]
 
-    beside = sorted(path for path in network.parent.iterdir() if path != network)
-    found = [path for path in beside if role_of(path) == role]
-    alone = not any(role_of(path) == "network" for path in beside)
+    beside = sorted(path for path in network.parent.iterdir() if path != network and path.is_file())
+    found = files_of(role, beside, reading)
+    alone = not files_of("network", beside, reading)
     found = [path for path in found if stem(path) == stem(network)] or (found if alone else [])
+    if (
+        role == "nodes"
+    ):  # they only draw the map, so the one that is named as the network is will do
+        found = [path for path in found if _name_parts(path)[2] == _name_parts(network)[2]] or found
     if len(found) > 1:
         advice = "Name one as the demand (--demand)." if role == "trips" else "Keep one there."
         raise InputError(
@@ -72,12 +115,13 @@ def companion(network: Path, role: str) -> Path | None:
     return found[0] if found else None
 
 
-def read_network(path: Path, reading: Reading) -> dict[str, Any]:
+def read_network(path: Path, reading: Reading) -> Arguments:
     """The arguments of a Problem, but for its demand."""
     document = read_document(path, reading)
     if not document.rows or not document.tags:
         raise InputError(
-            f"{path} is no TNTP network: it needs <...> metadata, then one link a line."
+            f"{path} is no TNTP network: it needs <...> metadata, then one link a line. Nor is it a "
+            "table whose header names from_node_id and to_node_id."
         )
     declared = document.count("NUMBER OF NODES", MAX_NODES)
     zones = document.count("NUMBER OF ZONES", MAX_ZONES)
@@ -101,8 +145,9 @@ def read_network(path: Path, reading: Reading) -> dict[str, Any]:
             "reading, pass capacity_per='lane' (--capacity-per)."
         )
     known = (*LINK_COLUMNS, "lanes", "preload", "jam_density", "allowed_uses")
-    if others := [c for c in links.frame.columns if c not in known and matters(links, c)]:
-        reading.notes.append(f"{path}: not used: the columns {', '.join(others)}.")
+    others = [c for c in links.frame.columns if c not in known and matters(links, c)]
+    reading.notes += column_note(str(path), others)
+    _note_asymmetric(links, zones, reading)
     # Zones are the first nodes. Where the ids do not start low, any node may be a zone.
     numbered = zones is not None and used[0] <= zones
     zone_ids = np.arange(min(used[0], 1), (zones or 0) + 1) if numbered else used
@@ -114,9 +159,23 @@ def read_network(path: Path, reading: Reading) -> dict[str, Any]:
             f"{path} has no <FIRST THRU NODE>; routes may pass through every node."
         )
     nodes["through"] = (nodes["node_id"] >= (first or 0)) | (first == 1)
-    if node_file := companion(path, "nodes"):
+    if node_file := companion(path, "nodes", reading):
         nodes = nodes.merge(_coordinates(node_file, reading), "left", "node_id")
     return {"links": links, "nodes": nodes, "capacity_per": "link"} | factors(document)
+
+
+def _note_asymmetric(links: Table, zones: int | None, reading: Reading) -> None:
+    if zones in _ASYMMETRIC and all(
+        (links.floats(links.frame[column].to_numpy()) == value).all()
+        for column, value in _ASYMMETRIC_COSTS.items()
+    ):
+        name, hours = _ASYMMETRIC[zones]
+        reading.notes.append(
+            f"{links.source} is the asymmetric network of {name}: its trips cover {hours:g} hours, "
+            "its capacities one, and its links of type 0 yield at junctions. Only the formulation "
+            f"'static-vi' with junction_hours={hours:g} (--junction-hours {hours:g}) counts that. "
+            "Any other takes plain BPR costs, as if all trips were made in one hour."
+        )
 
 
 def _note_other_tags(document: Document, reading: Reading, *known: str) -> None:
@@ -142,6 +201,8 @@ def _link_table(document: Document, reading: Reading) -> Table:
         )
     titles, names = _columns(document, width, reading)
     spare = [f"column_{n + 1}" for n in range(len(names), width)]
+    if spare and names == list(LINK_COLUMNS)[:-1]:  # Hessen's header leaves out the last title
+        spare[0] = "link_type"
     return fields_table(document, [*names, *spare][:width], [*titles, *spare][:width])
 
 
@@ -188,7 +249,7 @@ def _columns(document: Document, width: int, reading: Reading) -> tuple[list[str
     )
 
 
-def _node_numbers(table: Table, column: str) -> np.ndarray:
+def _node_numbers(table: Table, column: str) -> Ids:
     values = table.ids(column)
     if values.dtype.kind != "i":
         whole = np.array([bool(re.fullmatch(r"[-+]?\d{1,18}", str(value))) for value in values])
@@ -206,16 +267,10 @@ def _coordinates(path: Path, reading: Reading) -> pd.DataFrame:
     table = fields_table(document, names, names, titled)
     if len(table):
         _node_numbers(table, "node_id")
-    columns: dict[str, Any] = {"node_id": table.unique_ids("node_id").astype(np.int64)}
+    columns: dict[str, Ids] = {"node_id": table.unique_ids("node_id").astype(np.int64)}
     columns |= {name: table.numbers(name, signed=True) for name in names[1:3]}
     table.check()
     return pd.DataFrame(columns)
-
-
-def holds_trips(path: Path, reading: Reading) -> bool:
-    """Whether a file of unknown kind has the `Origin` lines of a trips file."""
-    start = replace(reading, notes=[]).text(path)[:100_000]
-    return "origin" in start.lower() and ":" in start
 
 
 def read_trips(path: Path, reading: Reading) -> tuple[Table, dict[str, float]]:

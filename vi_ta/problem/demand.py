@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +11,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from .._util.arrays import Bools, Floats, Ids, Index, Ints, freeze, totals
 from ..errors import InputError, some
-from . import ids
+from . import clock, ids
 from .classes import Classes
 from .network import Network
 from .table import Table
@@ -49,7 +48,7 @@ class Pairs:
         place = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
         return np.where((known[place] == wanted) & (origin >= 0) & (destination >= 0), place, -1)
 
-    def labels(self, network: Network, classes: Classes, pairs: Ints) -> dict[str, Any]:
+    def labels(self, network: Network, classes: Classes, pairs: Ints) -> dict[str, Ids]:
         """The columns that name these pairs in a table."""
         named = {"class_id": classes.ids[self.user_class[pairs]]} if classes.named else {}
         return named | {
@@ -80,7 +79,7 @@ def read_pairs(
     volume = table.numbers("volume")
     origin, destination = zones_of(table, network.zone_ids, volume, drop_unknown_zones, notes)
     volume[(origin < 0) | (destination < 0)] = 0.0
-    timed = _read_windows(table)
+    timed = _read_windows(table, volume, notes)
     table.check()
 
     within = (origin == destination) & (volume > 0)
@@ -156,15 +155,24 @@ def zones_of(
     return origin, destination
 
 
-def _read_windows(table: Table) -> bool:
+def _read_windows(table: Table, volume: Floats, notes: list[str]) -> bool:
     """Check the departure times, and say whether there are any."""
+    by_clock = clock.read_times(table, ["start_time", "end_time", "arrival_time"])
     table.numbers("arrival_time", np.nan)
     if "start_time" not in table and "end_time" not in table:
         table.flag(~table.blank("arrival_time"), "arrival_time", "it needs start_time and end_time")
         return False
     start = table.numbers("start_time")
     end = table.numbers("end_time")
-    table.flag(end <= start, "end_time", "{} is not after start_time")
+    late = "it is not after start_time; past midnight, count on, as in 24:30"
+    table.flag(end <= start, "end_time", late if by_clock else "{} is not after start_time")
+    plain = len(table) and not by_clock and not table.faults
+    if plain and (others := clock.other_readings(start, end, volume)):
+        notes.append(
+            f"{table.source}: start_time and end_time are read as seconds, so all trips depart "
+            f"within {end.max() - start.min():g} s. They may be {' or '.join(others)}; if so, "
+            "write them as clock times, such as 07:30."
+        )
     return True
 
 

@@ -3,14 +3,48 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
+from ..costs.base import LinkCost
+from ..errors import some
 from .classes import Classes
+from .defaults import TYPE_COLUMNS
 from .table import Table
 
+# The columns of links that some model reads.
+LINK_COLUMNS = (
+    *("link_id", "from_node_id", "to_node_id", "directed", "dir_flag", "allowed_uses"),
+    *("length", "free_speed", "free_flow_time", "lanes", "capacity", "link_capacity"),
+    *("cost_function", "b", "power", "slope", "alpha", "toll", "preload"),
+    *("jam_density", "wave_speed", "merge_priority"),
+)
+# Those that describe a link and bear on no assignment.
+DESCRIBES_LINK = re.compile(
+    r"(name|notes?)(_\d+)?|geometry|row_number|file_direction|key|from_biway|is_link|grade"
+    r"|jurisdiction|row_width|parking|(bike|ped)_facility|.*_id|osmid|ref|reversed|bridge|tunnel"
+    r"|junction|width|maxspeed|u|v|(ref|obs)_(volume|cost)\w*|vdf_(mu|gamma)\d*|placeholders"
+    r"|column_1|" + "|".join(TYPE_COLUMNS)
+)
+# The words of a name that suggest a bearing on the answer, from the strongest to the weakest.
+_TELLING = [
+    re.compile(words, re.IGNORECASE)
+    for words in (
+        r"turn|movement|restrict|prohibit|clos(ed|ure)|incident|(^|_)bans?($|_)",
+        r"demand|trip|(^|_)od($|_)|matri|truck|background|preload",
+        r"cap(acity|$|_|\d)|toll|cost|penalt|delay|signal|green|cycle|(^|_)tod($|_)|vdf|bpr",
+        r"time|period|lane|speed|class|mode|setting|param|config",
+    )
+]
+# What a dynamic model might be expected to take from a link or a node.
+_IN_TIME = re.compile(
+    r"time|period|hour|(^|_)(start|end|until|open|red|tod)($|_)|clos|incident|green|cycle|signal"
+    r"|phase|offset|c(on)?tro?l|meter|sat(uration)?_|storage|jam|wave|priority|yield|cap",
+    re.IGNORECASE,
+)
+_SCHEDULE_RATE = re.compile(r"(^|_)(early|late)($|_)", re.IGNORECASE)
 # Other tools' names for what we hold in the column on the right.
 _MISTAKEN = {
     r"one_?way|two_?way|bidirectional|dir|dir_flag|direction": "directed",
@@ -40,7 +74,8 @@ _AT_NODES = re.compile(
     "delay|penalty|toll|cost|capacity|turn|thru|.through|^centroid", re.IGNORECASE
 )
 _ON_TURNS = re.compile(
-    r"penalty|delay|toll|cost|time$|prohibit|restrict|forbid|closed|(^|_)(ban(ned)?|allow(ed)?)$",
+    r"penalty|delay|toll|cost|time$|prohibit|restrict|forbid|closed|(^|_)(ban(ned)?|allow(ed)?)$"
+    r"|capacity|green|cycle|sat(uration)?_",
     re.IGNORECASE,
 )
 _CENTROID = {"node_type": ("centroid",), "is_centroid": ("true", "1", "1.0")}
@@ -53,6 +88,26 @@ def matters(table: Table, column: str) -> bool:
     """Whether the column holds anything but blanks and the value that would change nothing."""
     cells = table.frame[column].to_numpy(object)[~table.blank(column)]
     return bool((table.floats(cells) != bool(_ONE_WAY.fullmatch(str(column).lower()))).any())
+
+
+def likeliest_first(names: Iterable[str]) -> list[str]:
+    """Names of files, tables or columns, in the order in which they may bear on the answer."""
+    return sorted(names, key=lambda name: [not words.search(name) for words in _TELLING])
+
+
+def column_note(source: str, columns: Collection[str], advice: str = "") -> list[str]:
+    """The note that names these columns as not used, if there are any."""
+    listed = some(likeliest_first(columns), len(columns), 30)
+    return [f"{source}: not used: the columns {listed}. {advice}".strip()] if columns else []
+
+
+def _filled(table: Table, known: Collection[str], like: re.Pattern[str] | None = None) -> list[str]:
+    """The columns beyond the `known` that hold something, and whose names are `like` this."""
+    return [
+        str(column)
+        for column in table.frame.columns
+        if column not in known and (not like or like.search(str(column))) and matters(table, column)
+    ]
 
 
 def mistaken(links: Table, class_ids: Collection[str], bpr: bool = True) -> dict[str, str]:
@@ -115,12 +170,8 @@ def note_unused(
     ]
     _note_tolls(links, classes, notes)
     if (table := tables.get("classes")) is not None:
-        spare = [c for c in table.frame.columns if c not in _CLASS_COLUMNS and matters(table, c)]
-        if spare:
-            notes.append(
-                f"{table.source}: not used: the columns {', '.join(map(str, spare))}. A class has "
-                f"{', '.join(_CLASS_COLUMNS[1:-1])}."
-            )
+        has = f"A class has {', '.join(_CLASS_COLUMNS[1:-1])}."
+        notes += column_note(table.source, _filled(table, _CLASS_COLUMNS), has)
     if "nodes" in tables:
         _note_nodes(tables["nodes"], notes)
     if "turns" in tables:
@@ -128,27 +179,14 @@ def note_unused(
 
 
 def unused_turn_columns(turns: Table) -> list[str]:
-    """A note on the columns of a table of turns that look like penalties or bans."""
-    costly = [
-        str(column)
-        for column in turns.frame.columns
-        if column != "penalty" and _ON_TURNS.search(str(column)) and matters(turns, column)
-    ]
-    if not costly:
-        return []
-    return [
-        f"{turns.source}: not used: the columns {', '.join(costly)}. A turn's cost is in the column "
-        "penalty, where inf is a ban."
-    ]
+    """A note on the columns of a table of turns that look like penalties, bans or limits."""
+    advice = "A turn's cost is in the column penalty, where inf is a ban."
+    return column_note(turns.source, _filled(turns, ["penalty"], _ON_TURNS), advice)
 
 
 def _note_nodes(nodes: Table, notes: list[str]) -> None:
-    costly = [str(c) for c in nodes.frame.columns if _AT_NODES.search(str(c)) and matters(nodes, c)]
-    if costly:
-        notes.append(
-            f"{nodes.source}: not used: the columns {', '.join(costly)}. A cost at a node is given "
-            "by its turns."
-        )
+    advice = "A cost at a node is given by its turns."
+    notes += column_note(nodes.source, _filled(nodes, [], _AT_NODES), advice)
     if "through" not in nodes and any(
         str(cell).lower() in words
         for column, words in _CENTROID.items()
@@ -173,3 +211,77 @@ def _note_tolls(links: Table, classes: Classes, notes: list[str]) -> None:
                 f"does not affect {who}. To count it, give the time that a unit of toll is worth as "
                 "toll_factor (--toll-factor)."
             )
+
+
+def unused_in_time(
+    links: pd.DataFrame,
+    nodes: pd.DataFrame,
+    demand: pd.DataFrame,
+    cost: str | LinkCost,
+    said: Iterable[str],
+    schedule: tuple[float, float] | None = None,
+) -> tuple[str, ...]:
+    """The notes of a dynamic model on what it passes over in a problem's tables and `cost`.
+
+    `said` are the problem's own notes, whose columns are not named again. `schedule` is the cost
+    of a second early and of a second late, if travellers choose when to depart.
+    """
+    link_table, node_table, trips = (Table(frame, "") for frame in (links, nodes, demand))
+    lists = re.findall(r"not used: the columns (.*?)\.(?:\s|$)", "\n".join(said))
+    named = [_plain(column) for listed in lists for column in listed.split(", ")]
+    notes = []
+    # TNTP's `speed` only repeats the time, and `from` and `to` are OSMnx's copy of the ends.
+    known = (*LINK_COLUMNS, "speed", "from", "to", "vdf_fftt1", *named)
+    on_links = [
+        name
+        for name in _filled(link_table, known)
+        if not DESCRIBES_LINK.fullmatch(name)
+        and (_IN_TIME.search(name) or name in links.select_dtypes(["number", "bool"]))
+    ]
+    notes += column_note(
+        "Links in a dynamic model",
+        on_links,
+        "A link has one capacity, jam_density or wave_speed, and merge_priority at all times.",
+    )
+    notes += column_note(
+        "Nodes in a dynamic model",
+        _filled(node_table, named, _IN_TIME),
+        "A node has no signal; its links share it by capacity or by merge_priority.",
+    )
+
+    reasons = {"beta": "Dynamic demand is fixed; beta is for the formulation 'elastic'."}
+    if schedule is None:
+        choice = (
+            "Travellers keep their departure times, unless the formulation is 'departure-time'."
+        )
+        reasons["arrival_time"] = choice
+    else:
+        choice = (
+            "All travellers have the costs that the options give: "
+            f"early={schedule[0]:g} and late={schedule[1]:g}."
+        )
+    reasons |= dict.fromkeys(_filled(trips, [], _SCHEDULE_RATE), choice)
+    notes += [
+        f"The demand's column {name} is not used. {reason}"
+        for name, reason in reasons.items()
+        if name in trips and matters(trips, name)
+    ]
+    read = ("volume", "start_time", "end_time", "arrival_time", *reasons, *named)
+    notes += column_note(
+        "Demand in a dynamic model",
+        [
+            name
+            for name in _filled(trips, read)
+            if not name.endswith(("_id", "period"))
+            and name in demand.select_dtypes(["number", "bool"])
+        ],
+    )
+
+    kinds = {str(kind).strip().lower() for kind in links.get("cost_function", pd.Series()).dropna()}
+    if cost != "bpr" or kinds - {"bpr", ""}:
+        notes.append(
+            "The problem's link cost is not used: in a dynamic model, a link takes its "
+            "free_flow_time and the wait in its queue. ctm-vi and mn-vi take a cost of your own as "
+            "link_cost."
+        )
+    return tuple(notes)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from ...errors import InputError
 from ...problem import ids, units
 from ...problem.link_table import Units
 from ..files import Reading
+from ..sources import Arguments
 from ..tabular import Place, read_table
 from .dialects import OWN_MARKS
 
@@ -21,7 +21,7 @@ _DESCRIPTIVE = ("short_length", "geometry_field_format", "currency", "version_nu
 @dataclass(frozen=True)
 class Config:
     units: Units = field(default_factory=Units)
-    arguments: dict[str, Any] = field(default_factory=dict)  # of a Problem
+    arguments: Arguments = field(default_factory=dict)
     is_ours: bool = False
 
 
@@ -45,7 +45,7 @@ def read_config(place: Place | None, reading: Reading) -> Config:
         except InputError as error:
             raise InputError(f"{table.where(0, column)}: {error}") from None
 
-    arguments: dict[str, Any] = {n: float(table.numbers(n)[0]) for n in _FACTORS if n in given}
+    arguments: Arguments = {n: float(table.numbers(n)[0]) for n in _FACTORS if n in given}
     arguments |= {name: bool(table.flags(name, False)[0]) for name in FLAGS if name in given}
     table.check()
     if "dataset_name" in given:

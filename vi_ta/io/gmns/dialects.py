@@ -64,6 +64,8 @@ class Dialect:
         Whether links that no class may use stay in the problem.
     translate
         Turns a link table into GMNS where renaming is not enough.
+    also_reads
+        The columns that `translate` takes into account, and leaves in the table.
     """
 
     name: str
@@ -85,6 +87,7 @@ class Dialect:
     reads_settings: bool = True
     keeps_closed_links: bool = False
     translate: Callable[[Table, Units, list[str]], Table] | None = None
+    also_reads: tuple[str, ...] = ()
 
 
 def _modes_by_letter(links: Table, stated: Units, notes: list[str]) -> Table:
@@ -94,7 +97,35 @@ def _modes_by_letter(links: Table, stated: Units, notes: list[str]) -> Table:
     return links
 
 
-def _tracks_closed(links: Table, stated: Units, notes: list[str]) -> Table:
+def _from_osm2gmns(links: Table, stated: Units, notes: list[str]) -> Table:
+    _close_tracks(links)
+    if "free_speed_raw" in links and "free_speed" in links:
+        _convert_posted_speeds(links, stated.speed or "kph", notes)
+    return links
+
+
+def _convert_posted_speeds(links: Table, unit: str, notes: list[str]) -> None:
+    """Some versions of osm2gmns copy the number of `45 mph` into a column of km/h, and others
+    convert it. So a speed that equals the posted number is in the posted unit."""
+    tags = [(osm.posted(cell) or [(np.nan, 1.0)])[0] for cell in links.frame["free_speed_raw"]]
+    number, kph = np.array(tags).reshape(-1, 2).T
+    speed = links.numbers("free_speed", np.nan)
+    copied = (kph != 1) & (np.abs(speed - number) <= 0.5)  # it writes whole numbers
+    links.frame["free_speed"] = np.where(copied, osm.from_kph(number * kph, unit), speed)
+    if copied.any():
+        notes.append(
+            f"{links.where(int(copied.argmax()), 'free_speed')}: on {copied.sum()} links this is "
+            "the number of free_speed_raw, and is read in the unit that stands there, such as mph."
+        )
+    converted = np.abs(speed - osm.from_kph(number * kph, unit)) <= 1
+    if (other := ~np.isnan(number + speed) & ~copied & ~converted).any():
+        notes.append(
+            f"{links.where(int(other.argmax()), 'free_speed')}: on {other.sum()} links this differs "
+            f"from free_speed_raw, and is used as it stands, in {unit}."
+        )
+
+
+def _close_tracks(links: Table) -> None:
     """osm2gmns gives railways and runways no uses, which in GMNS would open them to all."""
     for column in ("facility_type", "link_type_name"):
         if column in links:
@@ -102,7 +133,6 @@ def _tracks_closed(links: Table, stated: Units, notes: list[str]) -> Table:
             if track.any():
                 given = links.frame.get("allowed_uses", "")
                 links.frame["allowed_uses"] = np.where(track, "rail", given).astype(object)
-    return links
 
 
 _TRACKS = (
@@ -138,10 +168,11 @@ _DIALECTS = (
     Dialect(
         "osm2gmns",
         "osm2gmns 1's: lengths in metres, speeds in km/h, and capacity over all lanes",
-        marks=("osm_way_id directed facility_type",),
+        marks=("osm_way_id directed facility_type", "osm_way_id free_speed_raw"),
         units=_METRIC,
         capacity_per="link",
-        translate=_tracks_closed,
+        translate=_from_osm2gmns,
+        also_reads=("free_speed_raw",),
     ),
     Dialect(
         "osm2gmns-0",
@@ -149,7 +180,8 @@ _DIALECTS = (
         marks=("osm_way_id", "from_biway"),
         units=_METRIC,
         capacity_per="lane",
-        translate=_tracks_closed,
+        translate=_from_osm2gmns,
+        also_reads=("free_speed_raw",),
     ),
     # TAPLite's columns, without those that show its units. GMNS Plus has such files in miles.
     Dialect(

@@ -7,12 +7,11 @@ import re
 import numpy as np
 
 from ..._util.arrays import Bools, Floats
-from ...errors import some
 from ...problem import geometry, ids, link_table, units, unused
-from ...problem.defaults import TYPE_COLUMNS
 from ...problem.link_costs import BPR_DEFAULTS
 from ...problem.link_table import Units
 from ...problem.table import Table
+from ...problem.unused import DESCRIBES_LINK, LINK_COLUMNS
 from ..files import Reading, plain_name
 from ..sheet import Sheet, aliases_of, apply_aliases, as_table
 from ..tabular import DRAWN_LENGTH, Place, read_table
@@ -20,21 +19,8 @@ from . import dialects
 from .dialects import Dialect
 from .settings import Settings
 
-# The columns that some model reads.
-USED = (
-    *("link_id", "from_node_id", "to_node_id", "directed", "dir_flag", "allowed_uses"),
-    *("length", "free_speed", "free_flow_time", "lanes", "capacity", "link_capacity"),
-    *("cost_function", "b", "power", "slope", "alpha", "toll", "preload"),
-    *("jam_density", "wave_speed", "merge_priority"),
-)
-# Those that reading turns into some of them.
+# The columns that reading turns into those that some model reads.
 _ALSO_READ = ("vdf_type", "vdf_distance_factor", "peak_load_factor", "restricted_turn_nodes")
-# Columns that describe a link and bear on no assignment.
-_HARMLESS = re.compile(
-    r"(name|notes?)(_\d+)?|geometry|row_number|file_direction|key|from_biway|is_link|grade|jurisdiction|row_width|parking"
-    r"|(bike|ped)_facility|.*_id|osmid|ref|reversed|bridge|tunnel|junction|width|maxspeed|u|v"
-    r"|(ref|obs)_(volume|cost)\w*|vdf_(mu|gamma)\d*|placeholders|column_1|" + "|".join(TYPE_COLUMNS)
-)
 _SIDED = "{0}_(.+)|(.+)_{0}"  # the name of a column that holds one direction's values
 _FULLEST_LANE = 3000  # veh/h; no lane carries more, so a larger figure is likely the whole link's
 _ROUNDED = 0.05  # how far apart a time and a length over a speed may be through rounding alone
@@ -46,7 +32,7 @@ _PLAINLY_WRONG = 20  # no detour or rough sketch explains this factor between le
 
 def header_names() -> set[str]:
     """The names that show a row to be the header of a link table."""
-    return {*USED, *dialects.MARK_COLUMNS, *_aliases(dialects.GMNS, 1)}
+    return {*LINK_COLUMNS, *dialects.MARK_COLUMNS, *_aliases(dialects.GMNS, 1)}
 
 
 def _aliases(dialect: Dialect, period: int) -> dict[str, str]:
@@ -60,7 +46,7 @@ def _aliases(dialect: Dialect, period: int) -> dict[str, str]:
 def changes_when_read(column: str) -> bool:
     """Whether a column that a problem does not use would count once it is in a GMNS file."""
     name = plain_name(column)
-    if name in USED or name.startswith("toll_"):
+    if name in LINK_COLUMNS or name.startswith("toll_"):
         return name != column
     return (
         _aliases(dialects.GMNS, 1).get(name, "from_node_id") not in ("from_node_id", "to_node_id")
@@ -74,7 +60,7 @@ def named_table(
 ) -> Table:
     """The links under our column names, with their ids."""
     overridden = {ours for theirs, (ours, _) in dialect.overriding.items() if theirs in sheet.names}
-    links = as_table(sheet, reading, set(USED) - overridden, _aliases(dialect, period))
+    links = as_table(sheet, reading, set(LINK_COLUMNS) - overridden, _aliases(dialect, period))
     links.require("from_node_id", "to_node_id")
     if period != 1 and not any(re.fullmatch(rf"vdf_\D+{period}", name) for name in sheet.names):
         reading.notes.append(
@@ -418,7 +404,7 @@ def for_the_period(
 
 def note_unused(links: Table, class_ids: list[str], dialect: Dialect, reading: Reading) -> None:
     """Name every other column that holds something, since it may be meant to count."""
-    used = {*USED, *(f"toll_{name}" for name in class_ids)}
+    used = {*LINK_COLUMNS, *dialect.also_reads, *(f"toll_{name}" for name in class_ids)}
     if "cost_function" not in links and "beta" in links:
         used -= {"alpha"}
     if dialect.keeps_closed_links:  # what `vi_ta.write` repeats for other tools
@@ -427,10 +413,10 @@ def note_unused(links: Table, class_ids: list[str], dialect: Dialect, reading: R
     others = [
         links.headers.get(column, (0, column))[1] or column
         for column in links.frame.columns
-        if column not in used and not _HARMLESS.fullmatch(column) and unused.matters(links, column)
+        if column not in used
+        and not DESCRIBES_LINK.fullmatch(column)
+        and unused.matters(links, column)
     ]
-    if others:
-        reading.notes.append(
-            f"{links.source}: not used: the columns {some(others, len(others), 30)}. To use one "
-            "under our name, pass columns= (--column)."
-        )
+    reading.notes += unused.column_note(
+        links.source, others, "To use one under our name, pass columns= (--column)."
+    )

@@ -1,14 +1,14 @@
 """A network of link and node tables, read in two steps around its demand.
 
 The demand needs the zones, and the links need the classes that the demand has. So `open_network`
-reads the tables, and `Network.arguments` finishes them once the classes are known.
+reads the tables, and `NetworkTables.arguments` finishes them once the classes are known.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from ...problem.table import Table
 from ..files import Reading, plain_name
 from ..folder import Folder
 from ..sheet import counting
+from ..sources import Arguments, Defaults, FilePath
 from ..tabular import Place, read_sheet
 from . import access, dialects, links, nodes
 from .config import Config, read_config
@@ -35,11 +36,11 @@ class NetworkOptions:
     capacity_per: str | None = None
     period: str | int | None = None
     period_hours: float | None = None
-    defaults: Any = None
+    defaults: FilePath | Defaults | Table | None = None
 
 
 @dataclass
-class Network:
+class NetworkTables:
     links: Table
     nodes: Table | None
     dialect: Dialect
@@ -57,7 +58,7 @@ class Network:
         stated = self.options.units.or_else(self.config.units).or_else(self.settings.units)
         return stated.or_else(Units(time="min"))
 
-    def arguments(self, class_ids: list[str] | None, dynamic: bool) -> dict[str, Any]:
+    def arguments(self, class_ids: list[str] | None, dynamic: bool) -> Arguments:
         """The arguments of a Problem that the network's files settle."""
         table = self.links
         reading = self.reading
@@ -93,7 +94,7 @@ class Network:
         self.links = table
         self.left_out = every_id - set(map(ids.key, table.ids("link_id")))
 
-        arguments: dict[str, Any] = {"links": table, "nodes": self.nodes, "capacity_per": "link"}
+        arguments: Arguments = {"links": table, "nodes": self.nodes, "capacity_per": "link"}
         arguments |= {"time_unit": chosen.time, "length_unit": chosen.length, "crs": reading.crs}
         if class_ids is None and "toll_factor" not in self.config.arguments:
             arguments |= self._toll_factor(lone)
@@ -131,7 +132,7 @@ class Network:
             return {}
         return {"toll_factor": 1 / value}
 
-    def classes(self, class_ids: list[Any]) -> pd.DataFrame:
+    def classes(self, class_ids: list[Hashable]) -> pd.DataFrame:
         """A class table for these classes, from the folder's modes and uses."""
         modes = {mode.name.lower(): mode for mode in self.settings.modes}
         rows = []
@@ -155,7 +156,7 @@ def open_network(
     folder: Folder,
     options: NetworkOptions,
     reading: Reading,
-) -> Network:
+) -> NetworkTables:
     sheet = read_sheet(source, reading, counting(links.header_names(), reading))
     config = read_config(folder.find("config"), reading)
     renamed = {plain_name(theirs): ours for theirs, ours in reading.columns.items()}
@@ -201,7 +202,9 @@ def open_network(
             "(--no-through-zones)."
         )
     who = access.Access.of(folder, settings, reading)
-    return Network(table, node_table, dialect, config, settings, who, options, reading, guessed)
+    return NetworkTables(
+        table, node_table, dialect, config, settings, who, options, reading, guessed
+    )
 
 
 def _blank_placeholders(table: Table) -> None:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
@@ -58,7 +56,7 @@ def add_zones(nodes: Table, zone_file: Place | None, reading: Reading) -> bool:
     return guessed
 
 
-def _tie(zones: Table, nodes: Table, how: str, lists: list[list[Any]], reading: Reading) -> None:
+def _tie(zones: Table, nodes: Table, how: str, lists: list[list[object]], reading: Reading) -> None:
     """Put in each zone the nodes of its list. `how` says which those are."""
     zone_ids = zones.ids("zone_id")
     node_ids = nodes.unique_ids("node_id")
@@ -84,7 +82,7 @@ def _tie(zones: Table, nodes: Table, how: str, lists: list[list[Any]], reading: 
         )
 
 
-def _one_node_each(zones: Table, nodes: Table) -> tuple[str, list[list[Any]]]:
+def _one_node_each(zones: Table, nodes: Table) -> tuple[str, list[list[object]]]:
     """The node under the zone's own id if each lies at its zone; otherwise the nearest."""
     zone_ids = zones.ids("zone_id")
     node_ids = nodes.ids("node_id")

@@ -1,7 +1,7 @@
 """The settings files of TAPLite, DTALite and Path4GMNS: modes, periods and demand files.
 
 They come in three shapes: one row of `settings.csv` with `mode_type.csv` beside it, a
-`settings.csv` of `[sections]`, and `settings.yml`. Each is first made into sections of records.
+`settings.csv` of `[sections]`, and `settings.yml`. Each is first made into sections of entries.
 """
 
 from __future__ import annotations
@@ -10,7 +10,6 @@ import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import yaml
 
@@ -42,11 +41,11 @@ _TABLE_FORMATS = ("", "column", "matrix")  # of DTALite's demand files; others l
 
 
 @dataclass(frozen=True)
-class Record:
+class SettingsEntry:
     """One row or entry of a settings file, under names in lower case."""
 
     where: str
-    values: dict[str, Any]
+    values: dict[str, object]
 
     def text(self, *names: str) -> str:
         found = (self.values.get(name) for name in names)
@@ -93,13 +92,14 @@ class Settings:
     modes: list[Mode] = field(default_factory=list)
     demand: list[DemandFile] = field(default_factory=list)
     period: int = 1
+    period_names: tuple[str, ...] = ()  # all that it is known by, if the settings list periods
     hours: float = 1.0
     capacity_ratio: dict[str, float] = field(default_factory=dict)  # by link id
     first_through: float = -1  # a node id; 0 for no closed node; -1 to go by the zones
     units: Units = field(default_factory=Units)
 
 
-Sections = dict[str, list[Record]]
+Sections = dict[str, list[SettingsEntry]]
 
 
 def read_settings(
@@ -130,36 +130,33 @@ def read_settings(
         for mode in modes
     ]
     chosen = _period(periods, period, settings, reading)
-    for record in sections.get("unit", []):
-        settings.units = Units.named(record.text("length_unit"), record.text("speed_unit"), None)
-    for record in sections.get("run", []):
-        settings.first_through = record.number("first_through_node_id", -1, least=-1)
-        settings.hours = _duration(record, record.number(_HOURS[0], 7), record.number(_HOURS[1], 8))
-    for record in files:
-        if record.text("demand_period", "period").lower() in ("", chosen.lower()) or not periods:
-            _add_demand(record, folder, settings, reading)
+    for entry in sections.get("unit", []):
+        settings.units = Units.named(entry.text("length_unit"), entry.text("speed_unit"), None)
+    for entry in sections.get("run", []):
+        settings.first_through = entry.number("first_through_node_id", -1, least=-1)
+        settings.hours = _duration(entry, entry.number(_HOURS[0], 7), entry.number(_HOURS[1], 8))
+    for entry in files:
+        if entry.text("demand_period", "period").lower() in ("", chosen.lower()) or not periods:
+            _add_demand(entry, folder, settings, reading)
     _note_missing_demand(files, periods, settings, reading)
     _note_not_applied(sections, settings, reading)
     return settings
 
 
 def period_number(period: str | int | None) -> int:
-    """Where no settings name the periods, one is chosen by the number that ends its columns."""
-    if period is not None and not (str(period).isdigit() and int(period) > 0):
-        raise InputError(
-            f"No settings file names the periods, so period={period!r} must be 1, 2, ..."
-        )
-    return int(period or 1)
+    """Where no settings name the periods, one is chosen by the number that ends its columns. A
+    name is left for the demand to know."""
+    return int(period) if period is not None and str(period).isdigit() and int(period) > 0 else 1
 
 
 def _period(
-    periods: list[Record], wanted: str | int | None, settings: Settings, reading: Reading
+    periods: list[SettingsEntry], wanted: str | int | None, settings: Settings, reading: Reading
 ) -> str:
     """Put the chosen period's number, length and special event in `settings`; return its name."""
     if not periods:
         settings.period = period_number(wanted)
         return ""
-    names = [record.text("period", "demand_period") for record in periods]
+    names = [entry.text("period", "demand_period") for entry in periods]
     place = 0
     if wanted is not None:
         places = {str(n + 1): n for n in range(len(names))}
@@ -172,52 +169,53 @@ def _period(
             f"{settings.source}: of the periods {', '.join(names)}, the first is read. To choose "
             "another, pass period= (--period)."
         )
-    record = periods[place]
-    settings.period = int(record.number("demand_period_id", place + 1))
-    if text := record.text("time_period"):
+    entry = periods[place]
+    settings.period = int(entry.number("demand_period_id", place + 1))
+    settings.period_names = (names[place], entry.text("time_period"), str(settings.period))
+    if text := entry.text("time_period"):
         clock = re.fullmatch(r"(\d\d?):?(\d\d)\s*[-_]\s*(\d\d?):?(\d\d)", text)
         if clock is None:
-            raise InputError(f"{record.where}, time_period: {text!r} is not like 0700-0800.")
+            raise InputError(f"{entry.where}, time_period: {text!r} is not like 0700-0800.")
         start, end = (int(clock[n]) + int(clock[n + 1]) / 60 for n in (1, 3))
-        settings.hours = _duration(record, start, end if end >= start else end + 24)
-    event = record.values.get("special_event")
+        settings.hours = _duration(entry, start, end if end >= start else end + 24)
+    event = entry.values.get("special_event")
     if isinstance(event, dict) and str(event.get("enable")).lower() in ("true", "yes", "on", "1"):
-        for link in _records(f"{record.where}, special_event", event.get("affected_links")):
+        for link in _entries(f"{entry.where}, special_event", event.get("affected_links")):
             settings.capacity_ratio[link.text("link_id")] = link.number("capacity_ratio", 1.0)
     return names[place]
 
 
-def _duration(record: Record, start: float, end: float) -> float:
+def _duration(entry: SettingsEntry, start: float, end: float) -> float:
     if end <= start:
-        raise InputError(f"{record.where}: the demand period must end after it starts.")
+        raise InputError(f"{entry.where}: the demand period must end after it starts.")
     return end - start
 
 
-def _add_demand(record: Record, folder: Folder, settings: Settings, reading: Reading) -> None:
-    name = record.text("file_name", "demand_file") or "demand.csv"
-    mode = record.text("mode_type", "agent_type")
+def _add_demand(entry: SettingsEntry, folder: Folder, settings: Settings, reading: Reading) -> None:
+    name = entry.text("file_name", "demand_file") or "demand.csv"
+    mode = entry.text("mode_type", "agent_type")
     mode = next((m.name for m in settings.modes if mode in (m.name, m.other_name, "")), mode)
     path = folder.file(name)
     if path is None:
         reading.notes.append(
-            f"{record.where}: the demand file {name} is not there, and is left out."
+            f"{entry.where}: the demand file {name} is not there, and is left out."
         )
-    elif (kind := record.text("format_type").lower()) not in _TABLE_FORMATS:
-        reading.notes.append(f"{record.where}: {name} has the format {kind!r}, and is not read.")
+    elif (kind := entry.text("format_type").lower()) not in _TABLE_FORMATS:
+        reading.notes.append(f"{entry.where}: {name} has the format {kind!r}, and is not read.")
     else:
-        settings.demand.append(DemandFile(path, mode or "auto", record.number("scale_factor", 1.0)))
+        settings.demand.append(DemandFile(path, mode or "auto", entry.number("scale_factor", 1.0)))
 
 
 def _note_missing_demand(
-    files: list[Record], periods: list[Record], settings: Settings, reading: Reading
+    files: list[SettingsEntry], periods: list[SettingsEntry], settings: Settings, reading: Reading
 ) -> None:
     if files and not settings.demand:
         reading.notes.append(
             f"{settings.source} gives no demand file for this period, so the folder's own is read "
             "unless you name one (--demand)."
         )
-    known = {"", *(record.text("period", "demand_period").lower() for record in periods)}
-    named = {record.text("demand_period", "period").lower() for record in files}
+    known = {"", *(entry.text("period", "demand_period").lower() for entry in periods)}
+    named = {entry.text("demand_period", "period").lower() for entry in files}
     if periods and (strays := sorted(named - known)):
         reading.notes.append(
             f"{settings.source}: no period is named {' or '.join(strays)}, so that demand is not read."
@@ -227,10 +225,10 @@ def _note_missing_demand(
 def _note_not_applied(sections: Sections, settings: Settings, reading: Reading) -> None:
     found = {
         f"{key} in {section}"
-        for section, records in sections.items()
-        for record in records
-        for key in record.values
-        if _NOT_APPLIED.fullmatch(key) and record.text(key).lower() not in ("", "0", "false")
+        for section, entries in sections.items()
+        for entry in entries
+        for key in entry.values
+        if _NOT_APPLIED.fullmatch(key) and entry.text(key).lower() not in ("", "0", "false")
     }
     read = {"unit", "run", *(name for names in _SECTIONS.values() for name in names)}
     found |= {f"the section {name}" for name in sections.keys() - read if sections[name]}
@@ -263,7 +261,9 @@ def _flat(folder: Folder, reading: Reading) -> _Parsed | None:
         if any(column in table for column in columns):
             paths.append(path)
             sections[section] = [
-                Record(f"{path}, {table.row_name(row)}", {str(k): v for k, v in values.items()})
+                SettingsEntry(
+                    f"{path}, {table.row_name(row)}", {str(k): v for k, v in values.items()}
+                )
                 for row, values in enumerate(table.frame.to_dict("records"))
             ]
     sections["demand_files"] = sections.get("mode_types", [])
@@ -277,14 +277,16 @@ def _sectioned(folder: Folder, reading: Reading) -> _Parsed | None:
     ):
         return None
     sections: Sections = {}
-    records: list[Record] = []
+    entries: list[SettingsEntry] = []
     header: list[str] = []
     for line, row in delimited.rows_of(path, text, max(delimited.DELIMITERS, key=text.count)):
         if row[0].startswith("["):
-            records = sections.setdefault(plain_name(row[0].strip("[]")), [])
+            entries = sections.setdefault(plain_name(row[0].strip("[]")), [])
             header = [plain_name(cell) for cell in row]
         else:
-            records.append(Record(f"{path}, line {line}", dict(zip(header, row, strict=False))))
+            entries.append(
+                SettingsEntry(f"{path}, line {line}", dict(zip(header, row, strict=False)))
+            )
     return dialects.named("dtalite"), [path], sections
 
 
@@ -300,13 +302,13 @@ def _yaml(folder: Folder, reading: Reading) -> _Parsed | None:
         set(names) & set(content) for names in _SECTIONS.values()
     ):
         return None
-    sections = {name: _records(f"{path}, {name}", entries) for name, entries in content.items()}
+    sections = {name: _entries(f"{path}, {name}", entries) for name, entries in content.items()}
     return dialects.named("path4gmns" if "agents" in content else "dtalite"), [path], sections
 
 
-def _records(where: str, entries: Any) -> list[Record]:
+def _entries(where: str, entries: object) -> list[SettingsEntry]:
     return [
-        Record(
+        SettingsEntry(
             f"{where}, entry {number}",
             {
                 plain_name(key): "" if value in ("null", "~") else value

@@ -21,7 +21,7 @@ COLUMNS = ("ib_link_id", "ob_link_id", "node_id", "penalty", "from_link_id", "to
 Penalties = dict[tuple[int, int], float]  # by the rows of the two links
 
 
-class Junctions:
+class LinkEnds:
     """The links that meet at each node. Ids are held as their keys."""
 
     def __init__(self, links: Table) -> None:
@@ -59,14 +59,14 @@ class Junctions:
         )
 
 
-def from_row_numbers(table: Table, junctions: Junctions, reading: Reading) -> None:
+def from_row_numbers(table: Table, ends: LinkEnds, reading: Reading) -> None:
     """TAPLite takes a movement's links for row numbers, whatever their ids. Its users may mean
     either, so the ids stand if more movements then join two links."""
-    if all(number == name for number, name in junctions.by_number.items()):
+    if all(number == name for number, name in ends.by_number.items()):
         return
     as_ids = [table.ids(column) for column in COLUMNS[:2]]
-    as_rows = [[junctions.by_number.get(ids.key(n), f"row {n}") for n in side] for side in as_ids]
-    if sum(map(junctions.meet, *as_rows)) >= sum(map(junctions.meet, *as_ids)):
+    as_rows = [[ends.by_number.get(ids.key(n), f"row {n}") for n in side] for side in as_ids]
+    if sum(map(ends.meet, *as_rows)) >= sum(map(ends.meet, *as_ids)):
         for column, side in zip(COLUMNS[:2], as_rows, strict=True):
             table.frame[column] = np.array(side, object)
         reading.notes.append(
@@ -77,7 +77,7 @@ def from_row_numbers(table: Table, junctions: Junctions, reading: Reading) -> No
 
 def movements(
     table: Table,
-    junctions: Junctions,
+    ends: LinkEnds,
     left_out: set[str],
     allowed: Callable[[Table], Bools],
     dialect: Dialect,
@@ -103,8 +103,6 @@ def movements(
             f"{table.where(int(partly.argmax()), 'allowed_uses')}: {partly.sum()} movements are for "
             "some classes only. That is not applied: turns are the same for every class."
         )
-    if not table.blank("capacity").all():
-        reading.notes.append(f"{table.source}: the capacity of movements is not used.")
     reading.notes += unused_turn_columns(table)
 
     penalties: Penalties = {}
@@ -114,10 +112,9 @@ def movements(
     for row, (inbound, outbound, node) in enumerate(rows):
         turns = [
             (before, after)
-            for before in junctions.directions(inbound)
-            for after in junctions.directions(outbound)
-            if junctions.head[before] == junctions.tail[after]
-            and ids.key(node) in ("", junctions.head[before])
+            for before in ends.directions(inbound)
+            for after in ends.directions(outbound)
+            if ends.head[before] == ends.tail[after] and ids.key(node) in ("", ends.head[before])
         ]
         astray[row] = not turns and not {ids.key(inbound), ids.key(outbound)} & left_out
         for turn in turns:  # of several rows, one for each lane, a driver takes the best
@@ -134,25 +131,25 @@ def movements(
     return penalties
 
 
-def unlisted(listed: Penalties, junctions: Junctions) -> list[tuple[int, int]]:
+def unlisted(listed: Penalties, ends: LinkEnds) -> list[tuple[int, int]]:
     """The other turns at the nodes where some are listed."""
-    nodes = {junctions.head[before] for before, _ in listed}
+    nodes = {ends.head[before] for before, _ in listed}
     return [
         (before, after)
-        for before, node in enumerate(junctions.head)
+        for before, node in enumerate(ends.head)
         if node in nodes
-        for after in junctions.outgoing[node]
+        for after in ends.outgoing[node]
         if (before, after) not in listed
     ]
 
 
-def restricted(links: Table, junctions: Junctions) -> Penalties:
+def restricted(links: Table, ends: LinkEnds) -> Penalties:
     """DTALite lists for a link the nodes that may not come next after it."""
     bans = {}
     for before in np.flatnonzero(~links.blank("restricted_turn_nodes")):
         nodes = set(map(ids.key, ids.split(links.frame["restricted_turn_nodes"].iloc[before])))
-        for after in junctions.outgoing[junctions.head[before]]:
-            if junctions.head[after] in nodes:
+        for after in ends.outgoing[ends.head[before]]:
+            if ends.head[after] in nodes:
                 bans[int(before), after] = math.inf
     links.drop("restricted_turn_nodes")
     return bans
