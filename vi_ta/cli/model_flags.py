@@ -65,9 +65,7 @@ class ModelFlags:
         from ..problem.profile import lengthened
 
         if self.demand_scale is not None:
-            problem = problem.replace(
-                demand=problem.demand.assign(volume=problem.demand["volume"] * self.demand_scale)
-            )
+            problem = problem.changed(demand_scale=self.demand_scale)
         if self.duration is not None:
             problem = vi_ta.make_dynamic(problem, self.duration)
         return lengthened(problem, self.min_time or 0.0)

@@ -14,13 +14,14 @@ from ..costs.preloaded import Preloaded
 from . import geometry, link_table, matrix
 from .classes import Classes, read_classes
 from .demand import Pairs, read_pairs
+from .derivation import Derivation
 from .link_costs import read_cost
-from .link_table import Units
 from .network import Network, read_network
 from .path_table import read_given_paths
 from .paths import PathSet
 from .table import Table
-from .turns import read_turns
+from .turn_graph import read_turns
+from .units import Units
 from .unused import note_unused
 
 
@@ -32,6 +33,7 @@ class Arrays(NamedTuple):
     given_paths: PathSet | None
     confined: Bools
     notes: tuple[str, ...]
+    derivation: Derivation
 
 
 def assemble(given: dict[str, Any]) -> tuple[dict[str, Any], Arrays, list[str]]:
@@ -87,7 +89,9 @@ def assemble(given: dict[str, Any]) -> tuple[dict[str, Any], Arrays, list[str]]:
         "crs": crs,
         "notes": tuple(kept),
     }
-    arrays = Arrays(network, pairs, classes, link_cost, paths, confined, (*kept, *on_costs, *found))
+    assert links.derivation is not None
+    notes = (*kept, *on_costs, *found)
+    arrays = Arrays(network, pairs, classes, link_cost, paths, confined, notes, links.derivation)
     # Queues set the times of most dynamic models, so a default in the cost function seldom counts.
     dynamic = "start_time" in tables["demand"]
     return given | settled, arrays, [*kept, *([] if dynamic else on_costs), *found]

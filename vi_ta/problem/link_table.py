@@ -6,16 +6,21 @@ Files, DataFrames and graphs all take these steps, so that a column means the sa
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from .._util.arrays import Bools, Floats
 from ..errors import InputError, unknown
 from . import geometry, ids, units
 from .defaults import defaults_for, require_values
+from .derivation import Derivation
 from .table import Table
+from .units import Units as Units
 
+BY_LANE = ("capacity", "jam_density")  # the columns that may be given for one lane
 REVERSE = ":r"  # after the id of a two-way link, for its way back
 ROW_NUMBER = "row_number"  # the column of the numbers by which TAPLite knows the links
 SIDE = "file_direction"  # the column that says whether a link is its file's `ab` or `ba`
@@ -26,46 +31,38 @@ _DENSEST = 0.5  # vehicles a metre of one lane; no queue of cars is tighter
 _A_TIME = re.compile(r"vdf_fftt\d*|ff(t|tt|_?time)|(travel_|freeflow_)?time|t0")
 
 
-@dataclass(frozen=True)
-class Units:
-    """The units of a link table's lengths, speeds and times, where they are known."""
-
-    length: str | None = None
-    speed: str | None = None
-    time: str | None = None
-
-    @staticmethod
-    def named(length: str | None, speed: str | None, time: str | None) -> Units:
-        """The units that these words spell."""
-        return Units(
-            length and units.canonical(length, units.METRES, "length unit"),
-            speed and units.canonical(speed, units.METRES_A_SECOND, "speed unit"),
-            time and units.canonical(time, units.SECONDS, "time unit"),
-        )
-
-    def or_else(self, other: Units) -> Units:
-        return Units(
-            self.length or other.length, self.speed or other.speed, self.time or other.time
-        )
-
-
 def check_capacity_per(value: str | None) -> None:
     if value not in (None, "lane", "link"):
         raise unknown("capacity_per", value, ["lane", "link"])
 
 
 def complete(
-    links: Table, given: Units, capacity_per: str, defaults: object, notes: list[str]
+    links: Table, given: Units, capacity_per: str | Bools, defaults: object, notes: list[str]
 ) -> Units:
-    """Fill in each link's free-flow time and whole capacity. Returns the units in force."""
+    """Fill in each link's free-flow time and whole capacity. Returns the units in force.
+
+    `capacity_per` may also mark the rows that are by lane. The table is left with its `derivation`.
+    """
     offered = {} if defaults is None else defaults_for(links, defaults, notes)
-    by_lane = _fill(links, offered, notes)
+    filled = _fill(links, offered, notes)
+    filled["free_flow_time"] = links.blank("free_flow_time")
     chosen = _times(links, given, notes)
-    for column in ("capacity", "jam_density"):
-        per_lane = by_lane.get(column, np.zeros(len(links), bool)) | (capacity_per == "lane")
-        by_lane[column] = per_lane & ~links.blank(column)
+    per_lane = capacity_per == "lane" if isinstance(capacity_per, str) else capacity_per
+    by_lane = {c: (filled.get(c, np.False_) | per_lane) & ~links.blank(c) for c in BY_LANE}
+    if "capacity" in filled:
+        filled["capacity"] &= links.blank("link_capacity")
+    filled["lanes"] = filled.get("lanes", np.False_) | links.blank("lanes")
     _over_all_lanes(links, by_lane, chosen, notes)
     links.check()
+    links.derivation = Derivation(
+        deepcopy(defaults),
+        "lane" if np.all(per_lane) else "link",
+        given,
+        chosen,
+        pd.DataFrame({c: np.where(rows, links.peek(c), np.nan) for c, rows in filled.items()}),
+        pd.DataFrame(by_lane),
+        links.peek("capacity"),
+    )
     return chosen
 
 
@@ -234,7 +231,11 @@ def from_frame(
             if _A_TIME.fullmatch(str(column).lower())
         ]
     set_node_columns_aside(links, notes)
+    earlier = links.derivation  # a reader or an edit has taken the steps already
     chosen = complete(links, given, capacity_per, defaults, notes)
+    if earlier is not None and len(earlier.hourly) == len(links):
+        chosen = chosen.or_else(earlier.units)
+        links.derivation = replace(earlier, units=chosen)
     two_way = ~links.flags("directed", True)
     links.check()
     if two_way.any():

@@ -9,13 +9,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._util.arrays import Bools, Floats, Ids
 from ..errors import InputError, some
 from . import ids
-from .table import Table
+from .table import Table, TableLike
 
+# A long table, a square matrix, volumes by OD pair, or one of these for each class.
+DemandLike = TableLike | ArrayLike | sparse.sparray | sparse.spmatrix | Mapping[Any, object]
 COLUMNS = ("o_zone_id", "d_zone_id", "volume")
 TOTAL_WORDS = {"total", "totals", "sum", "all", "grand total", "row total", "column total"}
 _TITLES = dict(zip(COLUMNS, ("origin", "destination", "trips"), strict=True))
@@ -222,7 +225,7 @@ def _totals(
     return found
 
 
-def joined(parts: list[tuple[Any, Table]], notes: list[str]) -> Table:
+def joined(parts: Sequence[tuple[object, Table]], notes: list[str]) -> Table:
     """The demand of several classes in one table. A class of None adds no `class_id`."""
     frames = []
     for class_id, table in parts:
@@ -238,7 +241,7 @@ def joined(parts: list[tuple[Any, Table]], notes: list[str]) -> Table:
     return Table(pd.concat(frames, ignore_index=True), "demand table")
 
 
-def _rows_of_class(table: Table, class_id: Any, notes: list[str]) -> Table:
+def _rows_of_class(table: Table, class_id: object, notes: list[str]) -> Table:
     """A table that was given for one class, but names classes itself."""
     named = np.array([ids.key(name) for name in table.ids("class_id")])
     own = named == ids.key(class_id)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +10,7 @@ from .._util.arrays import Bools, Floats, Ids, Index, Ints, freeze
 from . import ids
 from .link_table import number_links
 from .table import Table
-
-if TYPE_CHECKING:
-    from .turns import Turns
+from .turns import Turns
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,14 +14,24 @@ import pandas as pd
 from .._util import options as opts
 from .._util.arrays import Bools, Floats, Index, freeze
 from ..costs.base import LinkCost
-from ..errors import InputError, InputWarning, unknown
+from ..errors import InputError, InputWarning
 from . import geometry, graphs
 from .assembly import assemble
 from .classes import Classes
 from .demand import Pairs
+from .derivation import Derivation
+from .edits import Arguments, edited
 from .link_values import LinkValues, given_cells
+from .matrix import DemandLike
 from .network import Network
 from .paths import PathSet
+from .scenario import LinkIds, scenario_changes
+from .table import TableLike
+
+# Arguments that a scenario applies with its edits to links, since they may need those: a toll factor
+# needs tolls, and the trips of a new zone need its connectors.
+_AFTER_THE_LINKS = ("toll_factor", "distance_factor", "cost")
+_AFTER_ADDED_LINKS = ("demand", "classes", "turns", "paths")
 
 
 class Problem:
@@ -110,17 +120,18 @@ class Problem:
     link_cost: LinkCost
     given_paths: PathSet | None
     confined: Bools  # by class: whether it keeps to the given paths
-    _arguments: dict[str, Any]
+    derivation: Derivation  # how the links' times and capacities were worked out
+    _arguments: Arguments
 
     def __init__(
         self,
-        links: Any,
-        demand: Any,
+        links: TableLike,
+        demand: DemandLike,
         *,
-        nodes: Any = None,
-        paths: Any = None,
-        classes: Any = None,
-        turns: Any = None,
+        nodes: TableLike | None = None,
+        paths: TableLike | None = None,
+        classes: TableLike | None = None,
+        turns: TableLike | None = None,
         cost: str | LinkCost = "bpr",
         toll_factor: float = 0.0,
         distance_factor: float = 0.0,
@@ -135,14 +146,7 @@ class Problem:
         name: str = "",
         notes: Sequence[str] = (),
     ) -> None:
-        for label, factor in (("toll_factor", toll_factor), ("distance_factor", distance_factor)):
-            if not (isinstance(factor, Real) and 0 <= float(factor) < math.inf):
-                raise InputError(f"{label} must be a finite number, zero or more, not {factor!r}.")
-        if not isinstance(cost, str | LinkCost):
-            raise InputError(
-                "`cost` must be a name or a LinkCost; wrap a function in costs.Custom."
-            )
-        arguments, arrays, warned = assemble(
+        warned = self._settle(
             {
                 "links": links,
                 "demand": demand,
@@ -155,8 +159,8 @@ class Problem:
                 "drop_unknown_zones": drop_unknown_zones,
                 "defaults": defaults,
                 "capacity_per": capacity_per,
-                "toll_factor": float(toll_factor),
-                "distance_factor": float(distance_factor),
+                "toll_factor": toll_factor,
+                "distance_factor": distance_factor,
                 "time_unit": time_unit,
                 "length_unit": length_unit,
                 "speed_unit": speed_unit,
@@ -165,17 +169,31 @@ class Problem:
                 "notes": tuple(notes),
             }
         )
+        for note in warned:
+            warnings.warn(note, InputWarning, stacklevel=2)
+
+    def _settle(self, given: Arguments) -> list[str]:
+        """Become the problem of these arguments. Returns the notes that deserve a warning."""
+        for label in ("toll_factor", "distance_factor"):
+            factor = given[label]
+            if not (isinstance(factor, Real) and 0 <= float(factor) < math.inf):
+                raise InputError(f"{label} must be a finite number, zero or more, not {factor!r}.")
+            given[label] = float(factor)
+        if not isinstance(given["cost"], str | LinkCost):
+            raise InputError(
+                "`cost` must be a name or a LinkCost; wrap a function in costs.Custom."
+            )
+        arguments, arrays, warned = assemble(given)
         shown = ("name", "toll_factor", "distance_factor", "time_unit", "length_unit", "crs")
         vars(self).update(arrays._asdict(), _arguments=arguments)
         vars(self).update({setting: arguments[setting] for setting in shown})
         freeze(self)
-        for note in warned:
-            warnings.warn(note, InputWarning, stacklevel=2)
+        return warned
 
     @staticmethod
     def from_networkx(
         graph: Any,
-        demand: Any,
+        demand: DemandLike,
         *,
         zones: Mapping[Any, Any] | Sequence[Any] | None = None,
         columns: Mapping[str, str] | None = None,
@@ -245,11 +263,17 @@ class Problem:
     def replace(self, **changes: Any) -> Problem:
         """A new problem with some of the constructor's arguments changed.
 
+        An edit takes effect, and what was not edited stays. A link's capacity follows its `lanes`,
+        its free-flow time follows its `length` and `free_speed`, and values from `defaults` follow
+        its type. If a value and its source both change, the value wins, and a note says so.
+
         Parameters
         ----------
         **changes
             Arguments of `Problem`. New `links` are taken to be like `problem.links`, with the
-            capacity of the whole link, unless `capacity_per` is passed too.
+            capacity of the whole link, unless `capacity_per` is passed too. But an added row with
+            no `free_flow_time` is read as the problem's own input was. New `nodes` keep the zones,
+            `through` and coordinates for which they have no column.
 
         Returns
         -------
@@ -261,17 +285,81 @@ class Problem:
         >>> vi_ta.examples.braess().replace(demand={(1, 2): 3}, name="light")
         <Problem light: static, 4 nodes, 5 links, 1 OD pair, 3 trips>
         """
-        for name in changes.keys() - self._arguments.keys():
-            raise unknown("argument", name, self._arguments)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputWarning)
-            changed = Problem(**self._arguments | changes)
-        for note in changed.notes:
-            if note not in self.notes:
-                warnings.warn(note, InputWarning, stacklevel=2)
+        changed = self._edited(changes)
+        changed._warn_of_notes_since(self)
         return changed
 
-    def arguments(self) -> dict[str, Any]:
+    def changed(
+        self,
+        *,
+        close: LinkIds | None = None,
+        set_links: Mapping[str, LinkValues] | None = None,
+        add_links: TableLike | None = None,
+        demand_scale: float | None = None,
+        **changes: Any,
+    ) -> Problem:
+        """A scenario: this problem with links closed, changed or added, or with other demand.
+
+        Parameters
+        ----------
+        close : sequence of link ids, optional
+            These links are removed, with their turns and the given paths that use them. The two
+            directions of a two-way link are named apart, as in `[7, "7:r"]`.
+        set_links : mapping, optional
+            From a column of `links` to its new values, in any form that `link_values` takes.
+            Capacity and free-flow time follow `lanes`, `length` and `free_speed`, as in `replace`.
+            A `capacity` set here is that of the whole link.
+        add_links : DataFrame or mapping, optional
+            New links, read as the problem's own were: in its units, with its defaults, and with
+            capacity by lane if theirs was. `link_capacity` is always that of the whole link.
+            Without `link_id` they are numbered after the highest id.
+        demand_scale : float, optional
+            Multiplies all demand.
+        **changes
+            Arguments of `replace`, such as `toll_factor` or `drop_unreachable`. New `links` are
+            put in place before the changes above are made.
+
+        Returns
+        -------
+        Problem
+
+        Examples
+        --------
+        >>> import vi_ta
+        >>> links = {"from_node_id": 1, "to_node_id": 2, "length": [10, 15], "free_speed": 60}
+        >>> links |= {"lanes": 1, "capacity": 1000, "b": 0.15, "power": 4}
+        >>> base = vi_ta.Problem(links, {(1, 2): 1500}, length_unit="km", speed_unit="kph")
+        >>> scheme = base.changed(set_links={"lanes": {1: 2}, "free_speed": {2: 30}})
+        >>> scheme.links[["free_flow_time", "capacity"]].round(6).to_numpy().tolist()
+        [[10.0, 2000.0], [30.0, 1000.0]]
+        """
+        opts.number("demand_scale", demand_scale)
+        needing_links = _AFTER_THE_LINKS + _AFTER_ADDED_LINKS * (add_links is not None)
+        late = {name: changes.pop(name) for name in needing_links if name in changes}
+        scenario = self._edited(changes)
+        tables = scenario._arguments, scenario.network, scenario.user_classes
+        edits, set_cells = scenario_changes(*tables, close, set_links, add_links)
+        scenario = scenario._edited(edits | late, set_cells)
+        if demand_scale not in (None, 1):
+            demand = scenario.demand
+            demand["volume"] *= demand_scale
+            scenario = scenario._edited({"demand": demand})
+        scenario._warn_of_notes_since(self)
+        return scenario
+
+    def _edited(self, changes: Arguments, set_cells: Mapping[str, Bools] | None = None) -> Problem:
+        if not changes:
+            return self.source
+        problem = Problem.__new__(Problem)
+        problem._settle(edited(self._arguments, self.derivation, changes, set_cells))
+        return problem
+
+    def _warn_of_notes_since(self, earlier: Problem) -> None:
+        for note in self.notes:
+            if note not in earlier.notes:
+                warnings.warn(note, InputWarning, stacklevel=3)
+
+    def arguments(self) -> Arguments:
         """The constructor's arguments but `name` and `notes`. Their tables are not copies.
 
         Examples

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ import pandas as pd
 from .._util.arrays import Bools, Floats, Ids, Ints
 from ..errors import InputError
 from . import ids
+from .derivation import Derivation
 
 _TRUTH = {"true": True, "t": True, "yes": True, "y": True, "1": True}
 _TRUTH |= {"false": False, "f": False, "no": False, "n": False, "0": False}
@@ -43,6 +43,8 @@ class Table:
         Whether numbers in text may have thousands marks.
     line_word
         What the file's rows are called in messages.
+    derivation
+        Of a link table whose times and capacities have been worked out: how that was done.
     """
 
     frame: pd.DataFrame
@@ -53,6 +55,7 @@ class Table:
     grouped: bool = False
     line_word: str = "line"
     faults: list[str] = field(default_factory=list)
+    derivation: Derivation | None = None
 
     @staticmethod
     def of(data: object, name: str) -> Table:
@@ -84,7 +87,9 @@ class Table:
             for name, (number, title) in self.headers.items()
         }
         lines = None if self.lines is None else self.lines[rows]
-        return replace(self, frame=self.frame.iloc[rows].copy(), lines=lines, headers=headers)
+        derivation = self.derivation and self.derivation.take(rows)
+        frame = self.frame.iloc[rows].copy()
+        return replace(self, frame=frame, lines=lines, headers=headers, derivation=derivation)
 
     def row_name(self, row: int) -> str:
         if self.lines is None:
@@ -162,9 +167,7 @@ class Table:
         if default is None and needed.any():
             self.require(column)
         blank = self.blank(column)
-        values = np.full(len(self), np.nan)
-        if column in self:
-            values[~blank] = self.floats(self.frame[column].to_numpy()[~blank])
+        values = self.peek(column)
         if default is None:
             self.flag(blank & needed, column, "the field is empty")
         mark = "a point" if self.decimal == "." else "a comma"
@@ -180,6 +183,13 @@ class Table:
         if column in self:
             self.frame[column] = values
         return values.copy()
+
+    def peek(self, column: str) -> Floats:
+        """A column as numbers, NaN where it has none. The table is left as it is."""
+        values = np.full(len(self), np.nan)
+        if (given := ~self.blank(column)).any():
+            values[given] = self.floats(self.frame[column].to_numpy()[given])
+        return values
 
     def floats(self, cells: Ids) -> Floats:
         """Cells as numbers, NaN where they are not."""
@@ -242,20 +252,22 @@ class Table:
                 textual = column.endswith(("_id", "_sequence", "_uses")) or column == "name"
                 if frame[column].dtype.kind in "biuf" or textual:
                     continue
-                given = ~self.blank(column)
-                values = np.full(len(self), np.nan)
-                values[given] = self.floats(frame[column].to_numpy()[given])
-                if not np.isnan(values[given]).any():
+                values = self.peek(column)
+                if not np.isnan(values[~self.blank(column)]).any():
                     frame[column] = values
         return frame
 
 
-def _float(cell: Any, grouped: bool) -> float:
+# What a user may pass as a table: also its columns by name, or its rows.
+TableLike = pd.DataFrame | Table | Mapping[str, object] | Sequence[Mapping[str, object]]
+
+
+def _float(cell: object, grouped: bool) -> float:
     if isinstance(cell, str):
         cell = cell.replace("\u2212", "-")  # the typographer's minus
     if grouped and isinstance(cell, str) and (marks := _GROUPED.fullmatch(cell)):
         cell = cell.replace(marks[1][0], "")
     try:
-        return float(cell)
+        return float(cell)  # type: ignore[arg-type]
     except (ValueError, TypeError):
         return np.nan

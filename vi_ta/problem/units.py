@@ -1,6 +1,9 @@
 """Units by name."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from ..errors import unknown
 
@@ -32,3 +35,26 @@ def canonical(name: str, table: Mapping[str, float], kind: str) -> str:
     if word not in table:
         raise unknown(kind, name, table)
     return word
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units of a link table's lengths, speeds and times, where they are known."""
+
+    length: str | None = None
+    speed: str | None = None
+    time: str | None = None
+
+    @staticmethod
+    def named(length: str | None, speed: str | None, time: str | None) -> Units:
+        """The units that these words spell."""
+        return Units(
+            length and canonical(length, METRES, "length unit"),
+            speed and canonical(speed, METRES_A_SECOND, "speed unit"),
+            time and canonical(time, SECONDS, "time unit"),
+        )
+
+    def or_else(self, other: Units) -> Units:
+        return Units(
+            self.length or other.length, self.speed or other.speed, self.time or other.time
+        )

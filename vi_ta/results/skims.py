@@ -19,7 +19,8 @@ from ..io import exports, omx
 from ..problem import ids
 from ..problem.network import Graph, Network, read_network
 from ..problem.table import Table
-from ..problem.turns import find_pairs, read_turns
+from ..problem.turn_graph import read_turns
+from ..problem.turns import find_pairs
 
 SKIMS = ("cost", "time", "length", "toll")
 _LABELS = 500_000  # origins times vertices searched at a time, to bound temporary memory

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -11,13 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._util.arrays import Floats, Ids, gather, rows
+from ..._util.arrays import Floats, Ids, Ints, gather, rows
 from ...certify import wardrop as certify
 from ...certify.shortest import path_costs
 from ...costs import LinkCost
 from ...costs.mixed import Mixed
-from ...errors import InputError, InputWarning
+from ...errors import InputError
 from ...problem import Problem
+from ...problem.edits import Arguments
 from ...problem.link_values import LinkValues
 from ...problem.paths import PathFlows, PathSet
 from ...problem.table import Table
@@ -30,13 +30,16 @@ from .separable import StaticModel
 _LINK_LIMIT = 3_000_000  # in all the copies, whose tables then take about a gigabyte
 
 
-class _Copies(Problem):
+class PeriodCopies(Problem):
     """The periods' networks as one problem, in which a value by link holds in every period."""
 
+    hours: float  # of one period
     _original: Problem
 
-    def __init__(self, copies: Problem, original: Problem) -> None:
-        vars(self).update(vars(copies), _original=original)
+    def __init__(self, original: Problem, tables: Arguments, hours: float) -> None:
+        self._settle(original.arguments() | tables | {"name": original.name, "notes": ()})
+        notes = (*original.input_notes, *self.notes)
+        vars(self).update(_original=original, hours=hours, notes=notes)
 
     def link_values(
         self, given: LinkValues, name: str, default: float, *, signed: bool = False
@@ -105,7 +108,7 @@ class Periods(StaticModel):
             "through": np.tile(network.through[order], count),
         }
 
-        def ends(pair: Any) -> dict[str, Any]:
+        def ends(pair: Ints | slice) -> dict[str, Ids]:
             named = {
                 name: np.tile(column, count) for name, column in source.pair_labels(pair).items()
             }
@@ -129,12 +132,8 @@ class Periods(StaticModel):
         if isinstance(cost, LinkCost):
             cost = Mixed([(k * network.size + np.arange(network.size), cost) for k in range(count)])
         demand = ends(slice(None)) | {"volume": self.departures.rate.T.ravel()}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputWarning)
-            copies = source.replace(
-                links=links, nodes=nodes, demand=demand, paths=paths, turns=turns, cost=cost
-            )
-        return _Copies(copies, source)
+        tables = {"links": links, "nodes": nodes, "demand": demand, "paths": paths, "turns": turns}
+        return PeriodCopies(source, tables | {"cost": cost}, self.departures.hours)
 
     def settings(self) -> dict[str, Any]:
         return {"interval": self.departures.interval}
@@ -193,7 +192,11 @@ class Periods(StaticModel):
             columns = source.network.labels(np.repeat(np.arange(size), departures.count))
             columns |= {"time": np.tile(departures.starts, size), "flow": flow}
             columns["cost"] = time if source.user_classes.named else cost[0].T.ravel()
-            return pd.DataFrame(columns | {"travel_time": time, "vehicles": flow * time / 3600})
+            columns |= {"travel_time": time, "vehicles": flow * time / 3600}
+            if source.user_classes.named:
+                for name, x in zip(source.user_classes.ids, seen.x, strict=True):
+                    columns[f"flow_{name}"] = x[links_of_copies].reshape(-1, size).T.ravel()
+            return pd.DataFrame(columns)
 
         later: Tables = {name: partial(table, name) for name in ("paths", "od", "times")}
         return Report(proof, {"links": links, **later})
