@@ -99,6 +99,7 @@ def steps(
     Returns
     -------
     matplotlib.figure.Figure
+        The figure, which a notebook shows and `savefig` writes to a file.
 
     Examples
     --------

@@ -64,6 +64,7 @@ def network(
     Returns
     -------
     matplotlib.figure.Figure
+        The figure, which a notebook shows and `savefig` writes to a file.
 
     Examples
     --------
@@ -176,11 +177,13 @@ def draw_links(
     signed: bool,
     texts: Sequence[str] | None = None,
     key: Sequence[str] = (),
+    scale: Normalize | None = None,
     ax: Axes | None = None,
 ) -> Figure:
     """Links whose width and colour show `values`, with `texts` beside them or else a colour bar.
 
-    The lines of `key` are written under the map.
+    The lines of `key` are written under the map. Maps that are given one `scale` share their colours
+    and widths; by default it runs to the largest of `values`.
     """
     drawing = draw_out(links, nodes)
     extent = np.maximum(np.diff(drawing.corners, axis=0)[0], np.finfo(float).tiny)
@@ -190,24 +193,26 @@ def draw_links(
     plain = values is None
     values = np.full(len(links), 0.5) if values is None else values
     top = 1.0 if plain else float(np.nanmax(np.abs(values), initial=0.0)) or 1.0
+    scale = scale or Normalize(-top * signed, top)
+    shares = np.asarray(scale(np.nan_to_num(np.abs(values))) - scale(0)) / (1 - scale(0))
     order = np.argsort(np.abs(values))  # so that the largest are drawn on top
     thickest = float(np.clip(50 / np.sqrt(len(links)), 1.5, 5))
     lines = LineCollection(
         list(drawing.curves[order]),
         array=values[order],
         cmap=_SIGNED if signed else _RISING,
-        norm=Normalize(-top * signed, top),
-        linewidths=thickest * (0.2 + 0.8 * np.nan_to_num(np.abs(values[order])) / top),
+        norm=scale,
+        linewidths=thickest * (0.2 + 0.8 * shares[order]),
     )
     ax.add_collection(lines)
     if len(drawing.xy) <= NAMED_NODES:
         _nodes_and_arrows(ax, drawing, lines.to_rgba(values))
     if texts:
         inches = ax.get_position().size * figure.get_size_inches()
-        scale = 72 * float((np.maximum(inches - _LABEL_ROOM / 2, 1) / extent).min())
+        points = 72 * float((np.maximum(inches - _LABEL_ROOM / 2, 1) / extent).min())
         named = zip(links["link_id"], texts, strict=True)
         labels = [f"link {literal(link_id, 16)}\n{text}".strip() for link_id, text in named]
-        label_links(ax, drawing, labels, scale)
+        label_links(ax, drawing, labels, points)
     elif not plain:
         figure.colorbar(lines, ax=ax, label=literal(label), shrink=0.8)
     ax.set_aspect("equal", "datalim")

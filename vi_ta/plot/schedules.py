@@ -39,6 +39,7 @@ def departures(
     Returns
     -------
     matplotlib.figure.Figure
+        The figure, which a notebook shows and `savefig` writes to a file.
 
     Examples
     --------

@@ -31,6 +31,7 @@ def convergence(results: Result | Mapping[str, Result], *, ax: Axes | None = Non
     Returns
     -------
     matplotlib.figure.Figure
+        The figure, which a notebook shows and `savefig` writes to a file.
 
     Examples
     --------
@@ -86,6 +87,7 @@ def paths(result: Result, pair: tuple[Any, Any] | None = None) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+        The figure, which a notebook shows and `savefig` writes to a file.
 
     Examples
     --------
@@ -154,6 +156,7 @@ def cumulative(result: Result, link_id: Any = None, *, ax: Axes | None = None) -
     Returns
     -------
     matplotlib.figure.Figure
+        The figure, which a notebook shows and `savefig` writes to a file.
 
     Examples
     --------

@@ -48,6 +48,7 @@ def density(
     Returns
     -------
     matplotlib.figure.Figure
+        The figure, which a notebook shows and `savefig` writes to a file.
 
     Examples
     --------

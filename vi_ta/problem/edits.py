@@ -21,6 +21,7 @@ from .units import Units
 
 Arguments = dict[str, Any]  # of `Problem`, by name
 UNITS = ("length_unit", "speed_unit", "time_unit")
+_OF_NODES = ("zone_id", "through", "node_type", "is_centroid", "x_coord", "y_coord")
 _OF_THE_COST = ("free_flow_time", "capacity", "b", "power", "slope", "alpha")
 
 
@@ -79,12 +80,13 @@ def with_former_columns(nodes: Table, former: Table | pd.DataFrame, notes: list[
     """A new node table, with the zones, closed nodes and coordinates that it says nothing of."""
     old = Table.of(former, "nodes")
     place = ids.find(old.unique_ids("node_id"), nodes.unique_ids("node_id"))
-    kept = [c for c in ("zone_id", "through", "x_coord", "y_coord") if c in old and c not in nodes]
+    kept = [c for c in _OF_NODES if c in old and c not in nodes]
     if (place < 0).all():
         return nodes
     for column in kept:
-        cells = np.where(old.blank(column), None, old.frame[column].to_numpy(object))  # type: ignore[call-overload]
-        nodes.frame[column] = np.append(cells, None)[place]  # type: ignore[arg-type]
+        cells = np.array(old.frame[column], object)[place]
+        cells[(place < 0) | old.blank(column)[place]] = None
+        nodes.frame[column] = cells
     if bearing := [column for column in kept if not column.endswith("_coord")]:
         notes.append(
             f"{nodes.source} has no {' or '.join(bearing)}, so each node keeps what it had. To "

@@ -106,7 +106,7 @@ class LinkEdit:
             return ~self.is_new & ~refilled.get(column, np.False_) & (column in past)
 
         filled = now.filled.reindex(columns=now.filled.columns.union(was.filled.columns))
-        for column in filled:
+        for column in filled.columns:
             still = kept(was.filled, column) & self._still_filled(column)
             filled[column] = np.where(still, links.peek(column), filled[column])
         by_lane = now.by_lane.copy()
@@ -169,7 +169,7 @@ class LinkEdit:
         retyped = self._edited(*TYPE_COLUMNS)
         stale = {
             column: self._still_filled(column) & (retyped | ~np.isnan(offered.get(column, np.nan)))
-            for column in self.was.filled
+            for column in self.was.filled.columns
         }
         moved = self._edited("length", "free_speed") | stale.get("free_speed", False) | other_units
         stale[_TIME] = self._still_filled(_TIME) & moved

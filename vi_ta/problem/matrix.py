@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,9 @@ from . import ids
 from .table import Table, TableLike
 
 # A long table, a square matrix, volumes by OD pair, or one of these for each class.
-DemandLike = TableLike | ArrayLike | sparse.sparray | sparse.spmatrix | Mapping[Any, object]
+DemandLike: TypeAlias = (
+    TableLike | ArrayLike | sparse.sparray | sparse.spmatrix | Mapping[Any, object]
+)
 COLUMNS = ("o_zone_id", "d_zone_id", "volume")
 TOTAL_WORDS = {"total", "totals", "sum", "all", "grand total", "row total", "column total"}
 _TITLES = dict(zip(COLUMNS, ("origin", "destination", "trips"), strict=True))
@@ -241,7 +243,7 @@ def joined(parts: Sequence[tuple[object, Table]], notes: list[str]) -> Table:
     return Table(pd.concat(frames, ignore_index=True), "demand table")
 
 
-def _rows_of_class(table: Table, class_id: object, notes: list[str]) -> Table:
+def _rows_of_class(table: Table, class_id: Any, notes: list[str]) -> Table:
     """A table that was given for one class, but names classes itself."""
     named = np.array([ids.key(name) for name in table.ids("class_id")])
     own = named == ids.key(class_id)

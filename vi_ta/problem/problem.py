@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any, Literal
@@ -13,8 +12,9 @@ import pandas as pd
 
 from .._util import options as opts
 from .._util.arrays import Bools, Floats, Index, freeze
+from .._util.warn import warn
 from ..costs.base import LinkCost
-from ..errors import InputError, InputWarning
+from ..errors import InputError
 from . import geometry, graphs
 from .assembly import assemble
 from .classes import Classes
@@ -170,7 +170,7 @@ class Problem:
             }
         )
         for note in warned:
-            warnings.warn(note, InputWarning, stacklevel=2)
+            warn(note)
 
     def _settle(self, given: Arguments) -> list[str]:
         """Become the problem of these arguments. Returns the notes that deserve a warning."""
@@ -224,6 +224,7 @@ class Problem:
         Returns
         -------
         Problem
+            With the graph's edges as its links.
 
         Examples
         --------
@@ -278,6 +279,7 @@ class Problem:
         Returns
         -------
         Problem
+            A new one; this one stays as it is.
 
         Examples
         --------
@@ -357,7 +359,7 @@ class Problem:
     def _warn_of_notes_since(self, earlier: Problem) -> None:
         for note in self.notes:
             if note not in earlier.notes:
-                warnings.warn(note, InputWarning, stacklevel=3)
+                warn(note)
 
     def arguments(self) -> Arguments:
         """The constructor's arguments but `name` and `notes`. Their tables are not copies.
@@ -459,6 +461,7 @@ class Problem:
         Returns
         -------
         ndarray
+            One float for each link.
 
         Examples
         --------

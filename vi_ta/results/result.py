@@ -147,6 +147,7 @@ class Result:
         Parameters
         ----------
         folder : path
+            It is made if it is not there.
         overwrite : bool
             Replace the results that are there.
         compact : bool, optional
@@ -176,10 +177,12 @@ class Result:
         Parameters
         ----------
         link_id : int or str
+            The link, as `links` names it.
 
         Returns
         -------
         DataFrame
+            With the columns of `paths`.
 
         Examples
         --------
@@ -220,6 +223,7 @@ class Result:
         Parameters
         ----------
         path : path
+            The file to write.
         overwrite : bool
             Replace the file if it is there.
 
@@ -236,6 +240,7 @@ class Result:
         Parameters
         ----------
         path : path
+            The file to write.
         overwrite : bool
             Replace the file if it is there.
 
