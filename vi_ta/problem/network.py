@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -80,6 +80,12 @@ class Network:
             np.searchsorted(known[order], wanted, "right"),
             order,
         )
+
+    def all_through(self) -> Network:
+        """The same network, if routes could pass through every node and make every turn."""
+        through = np.ones(len(self.node_ids), bool)
+        graph = _graph(self.tail, self.head, self.zone, len(self.zone_ids), through)
+        return replace(self, through=through, graph=graph, turns=None)
 
     def link_name(self, link: Index) -> str:
         tail = self.node_ids[self.tail[link]]
