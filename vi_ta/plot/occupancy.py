@@ -42,6 +42,22 @@ def occupancy(model: DynamicModel, result: Result, links: Ints) -> Occupancy:
     return Occupancy(counts, loaded.record.cells / np.repeat(jam, counts), critical / jam)
 
 
+def head_count(model: DynamicModel, result: Result) -> tuple[Floats, Floats]:
+    """The vehicles on all links, and by link those who wait at its origin to enter it.
+
+    There is a row for the start of each step of the loading that `occupancy` watches, and one for
+    its end.
+    """
+    record = load_cells(model.cells, path_flows(model, result), model.node_model).record
+    change = np.pad(record.inflow - record.outflow, ((1, 0), (0, 0)))
+    vehicles = np.maximum(change.cumsum(axis=0), 0.0)
+    size = model.problem.network.size
+    queue, link = np.unique(model.cells.layout.gate, return_index=True)  # links may share a queue
+    waiting = np.zeros((len(vehicles), size))
+    waiting[:, link[queue >= 0]] = vehicles[:, queue[queue >= 0]]
+    return vehicles[:, :size].sum(axis=1), waiting
+
+
 def congestion(share: Floats, critical: Floats) -> Floats:
     """Density on a scale where 0 is empty, 1 is the start of a queue, and 2 is jammed."""
     start = np.clip(QUEUED * critical, 1e-9, 1 - 1e-9)

@@ -15,22 +15,21 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_hex
 
-from .._util.arrays import Floats, starts
+from .._util.arrays import Bools, Floats, Ints, starts, totals
 from ..analysis.reloading import dynamic_judge
 from ..io.files import writing
-from ..problem import Problem
+from ..problem import Problem, ids
 from ..results.result import Result
-from .layout import NAMED_NODES, Drawing, draw_out
-from .occupancy import colors, congestion, occupancy
+from .layout import draw_out
+from .occupancy import colors, congestion, head_count, occupancy
 from .series import timed
+from .sheet import Sheet
 
 # Together these keep the page of a city at about a megabyte.
 _FRAMES = 150
 _PIECES = 4000  # of links; cells are merged to stay near this
 _LEVELS = "abcdefghijklmnopqrstuvwxyzABCDEF"  # a letter a colour: half free flow, half queue
-_BOX = np.array([720.0, 480.0])  # pixels that the map may take
-_MARGIN = 30  # pixels around it, for nodes and labels
-_NAMED_LINKS = 16  # more ids would hide the links
+_ARROWED_LINKS = 100  # up to which every link always shows its direction
 
 
 class Animation:
@@ -66,6 +65,7 @@ class Animation:
         Parameters
         ----------
         path : str or path
+            The file to write.
         overwrite : bool
             Whether a file that is there may be replaced.
 
@@ -90,8 +90,12 @@ class Animation:
 def animation(problem: Problem, result: Result, **options: Any) -> Animation:
     """The network's densities through time, with a slider and a button to play them.
 
-    The colours are those of `density`: blue for free flow, and yellow to dark red for a queue. At
-    most 150 moments are shown, and on a large network neighbouring cells are drawn as one.
+    The colours are those of `density`: blue for free flow, and yellow to dark red for a queue.
+    Arrows show the direction of travel, against which a queue grows. A disc at an origin grows
+    with the vehicles that wait there.
+
+    At most 150 moments are shown, from the first departure to the last arrival. On a large network,
+    neighbouring cells are drawn as one, and a link has an arrow only while it has a queue.
 
     Parameters
     ----------
@@ -114,11 +118,15 @@ def animation(problem: Problem, result: Result, **options: Any) -> Animation:
     >>> 'type="range"' in vi_ta.plot.animation(problem, vi_ta.solve(problem))._repr_html_()
     True
     """
-    table = timed(result, "links")
+    timed(result, "links")  # refuses a static result
     model = dynamic_judge(problem, result, None, options)
     links = problem.links
     counts, share, critical = occupancy(model, result, np.arange(len(links)))
-    shown = np.arange(0, len(share), math.ceil(len(share) / _FRAMES))
+    driving, at_links = head_count(model, result)
+    traffic = driving + at_links.sum(axis=1)
+    if not _present(traffic)[-1]:  # the cells are not recorded after the last step
+        share = np.pad(share, ((0, 1), (0, 0)))
+    shown = _moments(traffic[: len(share)])
     times = model.cells.times(len(share))[shown]
 
     pieces = np.minimum(counts, max(1, _PIECES // len(links)))
@@ -127,82 +135,83 @@ def animation(problem: Problem, result: Result, **options: Any) -> Animation:
     merged = np.add.reduceat(share[shown], first, axis=1) / np.diff(first, append=counts.sum())
     level = congestion(merged, np.repeat(critical, pieces))
     letters = np.clip(np.ceil(level * len(_LEVELS) / 2) - 1, 0, len(_LEVELS) - 1).astype(int)
+    queued = np.logical_or.reduceat(level > 1, starts(pieces)[:-1], axis=1)
     middles = (2 * np.arange(len(_LEVELS)) + 1) / len(_LEVELS)
     palette = [to_hex(color) for color in colors(middles)]
 
-    totals = table.reindex(columns=["vehicles", "waiting"]).groupby(table["time"]).sum()
-    driving, waiting = (np.interp(times, totals.index, totals[name]) for name in totals)
-    captions = [
-        f"{time:g} s: {on_links:,.0f} vehicles on links, {at_origins:,.0f} waiting at origins"
-        for time, on_links, at_origins in zip(times, driving, waiting, strict=True)
-    ]
-    fullest = int(np.argmax(driving + waiting))
     drawing = draw_out(links, problem.coordinates())
+    tails = ids.find(drawing.node_ids, links["from_node_id"].to_numpy())
+    at_nodes = np.array([totals(tails, row, len(drawing.xy)) for row in at_links[shown]])
+    at_nodes[at_nodes < _nobody(traffic)] = 0
+    origins = np.flatnonzero(at_nodes.any(axis=0))
+    waiting = at_nodes[:, origins]
+    sheet = Sheet(drawing)
+    radii = sheet.radii(waiting)
+
+    names = drawing.node_ids[origins]
+    captions = [_caption(*now, names) for now in zip(times, driving[shown], waiting, strict=True)]
+    fullest = int(np.argmax(traffic[shown]))
     fills = [palette[letter] for letter in letters[fullest]]
-    frames = ["".join(_LEVELS[letter] for letter in row) for row in letters]
-    name = problem.name or "the network"
-    data = {"frames": frames, "captions": captions}
-    fields = {
-        "title": escape(name),
-        "map": _map(drawing, list(links["link_id"]), [cut / cut[-1] for cut in cuts], fills),
-        "caveat": drawing.caveat,
-        "caption": captions[fullest],
-        "start": fullest,
-        "last": len(frames) - 1,
-        "gradient": ",".join(palette),
-        "data": json.dumps(data | {"colors": dict(zip(_LEVELS, palette, strict=True))}),
+    # On a large network arrows would hide the links, so a link has one only while it has a queue.
+    arrows = np.ones_like(queued) if len(links) <= _ARROWED_LINKS else queued
+    arrowed = np.flatnonzero(arrows.any(axis=0))
+    data = {
+        "frames": ["".join(_LEVELS[letter] for letter in row) for row in letters],
+        "captions": captions,
+        "colors": dict(zip(_LEVELS, palette, strict=True)),
+        "arrows": ["".join(map(str, row)) for row in arrows[:, arrowed].astype(int)],
+        "radii": radii.tolist(),
     }
-    return Animation(name, len(frames), fields)
+    fields = {
+        "title": escape(problem.name or "Traffic"),
+        "map": sheet.svg(
+            sheet.discs(origins, radii[fullest]),
+            sheet.roads(list(links["link_id"]), [cut / cut[-1] for cut in cuts], fills),
+            sheet.arrows(arrowed, arrows[fullest, arrowed]),
+            sheet.names(list(links["link_id"])),
+        ),
+        "caveat": drawing.caveat,
+        "caption": escape(captions[fullest]),
+        "waiting": f"Waiting at an origin; the largest disc is {waiting.max():,.0f} vehicles."
+        if len(origins)
+        else "Nobody waits at an origin.",
+        "start": fullest,
+        "last": len(shown) - 1,
+        "gradient": ",".join(palette),
+        # The captions hold the user's ids, which must not end the script.
+        "data": json.dumps(data, separators=(",", ":")).replace("<", r"\u003c"),
+    }
+    return Animation(problem.name or "the network", len(shown), fields)
 
 
-def _map(drawing: Drawing, link_ids: list[object], cuts: list[Floats], fills: list[str]) -> str:
-    """The network in SVG. Each link is cut at these shares of its length, and coloured in turn."""
-    low, high = drawing.corners
-    extent = np.maximum(high - low, 1e-9 * (high - low).max() or 1.0)
-    scale = float((_BOX / extent).min())
-    width, height = scale * extent + 2 * _MARGIN
-    thickness = float(np.clip(60 / np.sqrt(len(link_ids)), 1.5, 12))
+def _nobody(traffic: Floats) -> float:
+    """Fewer vehicles than this count as none: half of one, or less where all demand is tiny."""
+    return min(0.5, 1e-3 * float(traffic.max()))
 
-    def on_page(xy: Floats) -> Floats:
-        return (xy - [low[0], high[1]]) * [scale, -scale] + _MARGIN
 
-    def line(link: int, start: float, end: float) -> str:
-        vertices = 2 + int(8 * (end - start))  # enough to follow the link's arc
-        points = on_page(drawing.along(link, np.linspace(start, end, vertices)))
-        return " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
+def _present(traffic: Floats) -> Bools:
+    return traffic > _nobody(traffic)
 
-    roads = []
-    cells = []
-    words = []
-    colour = iter(fills)
-    for link, (link_id, cut) in enumerate(zip(link_ids, cuts, strict=True)):
-        name = escape(str(link_id))
-        roads.append(f'<polyline points="{line(link, 0, 1)}"/>')
-        parts = zip(cut, cut[1:], colour, strict=False)
-        drawn = "".join(
-            f'<polyline points="{line(link, a, b)}" stroke="{c}"/>' for a, b, c in parts
-        )
-        cells.append(f"<g><title>link {name}</title>{drawn}</g>")
-        if len(link_ids) <= _NAMED_LINKS:
-            before, middle, after = on_page(drawing.along(link, np.array([0.45, 0.5, 0.55])))
-            angle = np.arctan2(*(after - before)[::-1])
-            x, y = middle + 20 * np.array([np.sin(angle), -np.cos(angle)])
-            # Written along the link, so that a long name does not cross it, and never upside down.
-            backwards = np.cos(angle) < 0
-            label = f"← {name}" if backwards else f"{name} →"
-            turn = f"rotate({np.degrees(angle) + 180 * backwards:.0f} {x:.1f} {y:.1f})"
-            words.append(f'<text x="{x:.1f}" y="{y:.1f}" transform="{turn}">{label}</text>')
-    if len(drawing.xy) <= NAMED_NODES:
-        for (x, y), node_id in zip(on_page(drawing.xy), drawing.node_ids, strict=True):
-            words.append(
-                f'<circle cx="{x:.1f}" cy="{y:.1f}" r="11" fill="white" stroke="#5b6573"/>'
-            )
-            words.append(f'<text x="{x:.1f}" y="{y:.1f}">{escape(str(node_id))}</text>')
-    return (
-        f'<svg viewBox="0 0 {width:.0f} {height:.0f}" role="img" aria-label="Density on each link"'
-        ' style="width: 100%; max-height: 70vh">'
-        f'<g fill="none" stroke="#8d97a3" stroke-width="{thickness * 1.2:.1f}">{"".join(roads)}</g>'
-        f'<g class="cells" fill="none" stroke-width="{thickness:.1f}">{"".join(cells)}</g>'
-        '<g font-size="14" text-anchor="middle" dominant-baseline="central" fill="#1c2430">'
-        f"{''.join(words)}</g></svg>"
-    )
+
+def _moments(traffic: Floats) -> Ints:
+    """The steps to show, from the last before any traffic to the first after it.
+
+    A cell that empties by a share in each step is never quite empty, so a loading runs on for long.
+    """
+    busy = np.flatnonzero(_present(traffic))
+    if len(busy) == 0:
+        return np.zeros(1, np.int64)
+    first, last = max(busy[0] - 1, 0), min(busy[-1] + 1, len(traffic) - 1)
+    stride = max(1, math.ceil((last - first) / (_FRAMES - 1)))
+    return np.append(np.arange(first, last, stride), last)
+
+
+def _caption(time: float, driving: float, waiting: Floats, origins: np.ndarray) -> str:
+    held = np.count_nonzero(waiting)
+    where = "origins"
+    if held:
+        worst = int(np.argmax(waiting))
+        where = f"origin {origins[worst]}"
+    if held > 1:
+        where = f"{held} origins, most at {where} ({waiting[worst]:,.0f})"
+    return f"{time:g} s: {driving:,.0f} vehicles on links, {waiting.sum():,.0f} waiting at {where}"
