@@ -1,4 +1,4 @@
-"""The code of the README, the manual and the examples runs, and says what is true."""
+"""The code of the manual and the examples runs, and says what is true."""
 
 import doctest
 import re
@@ -14,8 +14,9 @@ import vi_ta
 
 PAGES = [
     page
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+    for page in sorted(ROOT.glob("docs/**/*.md"))
     if "```python" in page.read_text(encoding="utf-8")
+    and page.name != "tutorial.md"  # test_first_minutes.py runs it and the README
 ]
 CODE_AND_OUTPUT = re.compile(r'```python\n(.*?)```(?:\n\n```text title="Output"\n(.*?)```)?', re.S)
 
