@@ -19,6 +19,7 @@ from nbclient import NotebookClient
 ROOT = Path(__file__).resolve().parents[2]
 NOTEBOOKS = sorted(ROOT.glob("examples/*.ipynb"))
 _RUNS = ROOT / "build" / "lessons"
+_LINK_TO_FILE = re.compile(r"\[([^][]+)\]\([\w./-]+\.(?:md|ipynb|py)(?:#[\w-]+)?\)")
 _CELL_SECONDS = 600  # a first run compiles the kernels, on a machine that may be busy
 
 
@@ -46,12 +47,21 @@ def executed(path: Path) -> nbformat.NotebookNode:
     return run
 
 
+def standing_alone(path: Path) -> str:
+    """The notebook to download. No file will be beside it, so its links to files become words."""
+    notebook = nbformat.read(path, 4)
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = _LINK_TO_FILE.sub(r"\1", cell.source)
+    return nbformat.writes(notebook)
+
+
 def on_files(files, config):
     from mkdocs.structure.files import File  # the tests use `executed` without MkDocs
 
-    contents = {path.name: path.read_bytes() for path in [*NOTEBOOKS, *ROOT.glob("examples/*.py")]}
+    contents = {path.name: path.read_bytes() for path in ROOT.glob("examples/*.py")}
     for path in NOTEBOOKS:
-        contents |= _page(path)
+        contents |= _page(path) | {path.name: standing_alone(path)}
     for name, content in contents.items():
         files.append(File.generated(config, f"examples/{name}", content=content))
     return files
