@@ -9,10 +9,11 @@
                 c_pk = sum_{cells of p} dt n / y            as interval k starts
                 c_pk >= pi_wk
 
-phi is v dt / dx, C a link's capacity in a step, N_i the vehicles at the end of link i, and S_j the
-sum of phi n / a_i over all who turn into link j. The minimum is 0 exactly at an equilibrium. No cost
-depends on a later departure, so the program can be solved an interval at a time. It is not convex,
-so the loader certifies the answer.
+phi is the share of a cell that empties in a step of free flow, and C a link's capacity in a step. N_i
+is the vehicles at the end of link i, which meets the links j at node v, and S_j the sum of phi n / a_i
+over all who turn into link j. The minimum is 0 exactly at an equilibrium. No cost depends on a later
+departure, so the program can be solved an interval at a time. It is not convex, so the loader
+certifies the answer.
 """
 
 from __future__ import annotations
