@@ -56,7 +56,18 @@ class Comparison:
     history: pd.DataFrame
 
     def to_html(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a report that needs no other file."""
+        """Write a report that needs no other file.
+
+        It names the best candidate, which is the feasible one with the least relative gap, and maps
+        every candidate's errors on one colour scale.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        overwrite : bool
+            Whether a file that is there may be replaced.
+        """
         with writing(Path(path), overwrite) as scratch:
             scratch.write_text(
                 page(self.reference, self.table, self.links, self.history), encoding="utf-8"
@@ -103,6 +114,7 @@ def compare(
     Returns
     -------
     Comparison
+        Its `table` has a row for each candidate, and `to_html` writes the report.
 
     Examples
     --------
