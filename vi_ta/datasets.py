@@ -53,6 +53,7 @@ def names() -> list[str]:
     Returns
     -------
     list of str
+        The names that `load` and `fetch` take, in alphabetical order.
 
     Examples
     --------
@@ -96,6 +97,7 @@ def fetch(
     Returns
     -------
     Path
+        A folder in the cache, which `vi_ta.read` and the command line take.
 
     Examples
     --------
@@ -185,6 +187,7 @@ def load(
     Returns
     -------
     Problem
+        The network and its trip table.
 
     Examples
     --------

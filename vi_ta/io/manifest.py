@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import hashlib
 import json
-import warnings
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from ..errors import InputError, InputWarning
+from .._util.warn import warn
+from ..errors import InputError
 from .files import write_texts
 
 FORMAT_VERSION = 1
@@ -40,11 +40,9 @@ def write_folder(
     }
     write_texts(folder, {NAME: json.dumps(record, indent=2) + "\n"}, True)
     if foreign:
-        warnings.warn(
+        warn(
             f"{folder}: {', '.join(sorted(foreign))} is no part of this problem. It is left as it "
-            "is, and vi_ta.read passes it over until it changes.",
-            InputWarning,
-            stacklevel=3,
+            "is, and vi_ta.read passes it over until it changes."
         )
 
 

@@ -96,7 +96,9 @@ def read(
     period_hours : float, optional
         How many hours static demand is for. Hourly capacities are multiplied by it.
     length_unit : {"m", "km", "ft", "yd", "mi"}, optional
+        Of the links' lengths; by default the one that the files state.
     speed_unit : {"kph", "mph", "m/s", "ft/s"}, optional
+        Of the links' free speeds; by default the one that the files state.
     time_unit : {"s", "min", "h"}, optional
         Of free-flow times; minutes in GMNS, and unstated in TNTP.
     crs : str, optional
@@ -116,6 +118,7 @@ def read(
     Returns
     -------
     Problem
+        Its `notes` list each default that was used, and all that was set aside.
 
     Examples
     --------

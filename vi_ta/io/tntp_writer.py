@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, InputWarning
+from .._util.warn import warn
+from ..errors import InputError
 from ..problem import Problem, ids
 from ..problem.link_costs import families
 from ..problem.table import Table
@@ -71,9 +71,7 @@ def texts(problem: Problem, cost: str) -> dict[str, str]:
     )
     demand = demand[known].astype(dict.fromkeys(ends, int))
     if not numbered:
-        warnings.warn(
-            "TNTP numbers links by row; their ids are not written.", InputWarning, stacklevel=3
-        )
+        warn("TNTP numbers links by row; their ids are not written.")
     trips = _metadata({"NUMBER OF ZONES": len(zones), "TOTAL OD FLOW": demand["volume"].sum()})
     for origin, rows in demand.groupby("o_zone_id"):
         entries = [f"{d} : {v!r};" for d, v in zip(rows["d_zone_id"], rows["volume"], strict=True)]
