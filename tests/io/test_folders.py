@@ -27,6 +27,7 @@ ROADS = "from_node_id to_node_id free_flow_time capacity\n1 2 10 1000\n"
     [
         ("town_Node-Conversion.txt", "1 501\n2 502\n"),
         ("town_node_old.tntp", "1 0 0\n2 9 9\n"),
+        ("town_net_cache.dat", "\0\1\2"),
         ("town_net_readme.txt", "Links of the town\n"),
         ("town_trips_notes.txt", "Origin of the data: a survey\n"),
     ],
@@ -99,3 +100,16 @@ def test_a_scratch_folder_is_as_open_as_any_other(tmp_path):
             assert scratch.stat().st_mode == (tmp_path / "plain").stat().st_mode
     finally:
         os.umask(before)
+
+
+def test_other_coordinates_leave_the_centroids_closed(tmp_path):
+    """TAPLite's centroids are the first nodes, so the order of the new file must not count."""
+    files = {
+        "link.csv": "from_node_id,to_node_id,vdf_fftt,b\n1,3,1,0\n3,2,1,0\n1,4,5,0\n4,2,5,0\n",
+        "node.csv": "node_id,zone_id\n1,1\n2,2\n3,3\n4,0\n",
+        "demand.csv": "o_zone_id,d_zone_id,volume\n1,2,1\n",
+    }
+    places = pd.DataFrame({"node_id": [4, 3, 2, 1], "x_coord": [4, 3, 2, 1], "y_coord": 0})
+    assert total_cost(read(tmp_path, files, nodes=places)) == approx(10)
+    damaged = read(tmp_path, files | {"node.csv": "node_id\n1\n1\n"}, nodes=places)
+    assert total_cost(damaged) == approx(2) and has_note(damaged, "node.csv is not used")

@@ -137,3 +137,11 @@ def test_a_period_that_no_file_has_is_refused(tmp_path, period):
         read(tmp_path, ONE_LINK, period=period)
     with pytest.raises(InputError, match="Neither a settings file nor the demand"):
         vi_ta.read("example:braess", period=period)
+
+
+def test_a_number_may_pick_the_links_columns_for_a_file_of_one_period(tmp_path):
+    files = {
+        "link.csv": "from_node_id,to_node_id,VDF_fftt1,VDF_fftt2,b\n1,2,10,20,0\n",
+        "demand.csv": "o_zone_id,d_zone_id,period,volume\n1,2,PM,5\n",
+    }
+    assert total_cost(read(tmp_path, files, period=2)) == approx(100)

@@ -34,7 +34,7 @@ def project(folder, restrictions, u_turns="0", **options):
         "nodes": {"node_id": [1, 2, 3, 4], "is_centroid": [1, 1, 0, 0]},
         "modes": {"mode_name": ["car", "truck", "walk"], "mode_id": list("ctw"), "pce": 1},
         "about": {"infoname": ["allow_uturns"], "infovalue": u_turns},
-        "turn_restrictions": pd.DataFrame(restrictions, columns=COLUMNS),
+        "turn_restrictions": pd.DataFrame(restrictions, columns=COLUMNS).assign(restriction_id=1),
         "idx_turn_restrictions_geometry_node": {"nodeno": [1]},
     }
     with closing(sqlite3.connect(folder / "project_database.sqlite")) as database:

@@ -14,22 +14,23 @@ import numpy as np
 import pandas as pd
 
 from .. import examples
-from .._util.arrays import Bools, Ids
+from .._util.arrays import Ids
 from ..errors import InputError
 from ..problem import Problem, ids, matrix
 from ..problem.defaults import FILLABLE, TYPE_COLUMNS
+from ..problem.edits import with_former_columns
 from ..problem.table import Table
 from . import tntp
 from .demand import Demand, DemandOptions, DemandSource, read_demand
 from .files import Reading
 from .folder import Folder
-from .gmns import dialects, links, nodes, restrictions, turns
-from .gmns.access import Access
+from .gmns import dialects, links, nodes
 from .gmns.network import NetworkOptions, NetworkTables, is_general, open_network
 from .periods import Period
 from .sheet import TITLE_ROWS, counting
 from .sources import Arguments, FilePath, TableSource
-from .tabular import SUFFIXES, TEXT_SUFFIXES, Place, has_rows, read_table
+from .tabular import SUFFIXES, TEXT_SUFFIXES, Place, read_table
+from .turn_files import TurnReader, own_turns
 
 # For each table that is read as it stands: its file's name in a folder, and its columns.
 _PLAIN_TABLES = {
@@ -95,8 +96,6 @@ class Draft:
                 return
         else:
             link_source = source
-        if node_source is not None:
-            self.folder.find("node")  # the user has replaced it
         node_place = None if node_source is None else _place(node_source)
         self.network = open_network(link_source, node_place, self.folder, options, reading)
         self.period.known_as = self.network.settings.period_names
@@ -119,9 +118,11 @@ class Draft:
         self.arguments |= {name: value for name, value in given.items() if value is not None}
         self.arguments["defaults"] = options.defaults
         if node_source is not None:
-            source = _place(node_source)
-            self.arguments["nodes"] = nodes.read_nodes(source, dialects.GMNS, self.reading)
-            nodes.add_zones(self.arguments["nodes"], None, self.reading)
+            table = nodes.read_nodes(_place(node_source), dialects.GMNS, self.reading)
+            if (former := self.arguments.get("nodes")) is not None:
+                table = with_former_columns(table, former, self.reading.notes)
+            nodes.add_zones(table, None, self.reading)
+            self.arguments["nodes"] = table
 
     def add_table(self, role: str, given: TableSource | None) -> None:
         name, columns = _PLAIN_TABLES[role]
@@ -306,92 +307,15 @@ class Draft:
         table.check()
         self.arguments["nodes"] = table
 
-    def _own_turns(self) -> Place | None:
-        if place := self.folder.find("movement"):
-            return place
-        # Other tables go by AequilibraE's name too; those are left to be named as not used.
-        for place in filter(has_rows, self.folder.all("turn_restrictions")[:1]):
-            if "via_node" in read_table(place, Reading(self.reading.encoding), restrictions.NODES):
-                return self.folder.find("turn_restrictions")
-        return None
-
     def add_turns(self, given: TableSource | None, unlisted_turns: str | None) -> None:
-        own = self._own_turns()
-        source = own if given is None else _place(given)
-        link_table = self.arguments["links"] = Table.of(self.arguments["links"], "links")
-        if source is None and "restricted_turn_nodes" not in link_table:
-            return
-        table = None
-        if source is not None:
-            frame = source if isinstance(source, Place) else pd.DataFrame(source)
-            table = read_table(frame, self.reading, (*turns.COLUMNS, *restrictions.NODES))
-            by_nodes = "via_node" in table and not any(
-                c in table for c in ("ib_link_id", "from_link_id")
-            )
-            if by_nodes and unlisted_turns == "ban":
-                raise InputError(
-                    f"{table.source} lists only restrictions, so unlisted_turns='ban' does not apply."
-                )
-            if not by_nodes and "ib_link_id" not in table and unlisted_turns != "ban":
-                if given is None and "penalty" in table:
-                    self.reading.notes.append(
-                        f"{table.source} has our columns and not GMNS's, so its penalties are read "
-                        "in the unit of link time, and not in seconds."
-                    )
-                self.arguments["turns"] = table if isinstance(source, Place) else source
-                return
-        if "link_id" not in link_table:
-            link_table.frame.insert(0, "link_id", np.arange(1, len(link_table) + 1))
-        link_ends = turns.LinkEnds(link_table)
-        penalties: turns.Penalties = {}
-        if table is not None and by_nodes:
-            project = source if isinstance(source, Place) else None
-            u_turns = restrictions.allows_u_turns(project, self.reading)
-            penalties = restrictions.penalties(
-                table, link_table, link_ends, self._allowed, u_turns, self.reading
-            )
-        elif table is not None:
-            penalties = self._movements(table, link_ends, unlisted_turns)
-        self.arguments["turns"] = link_ends.table(
-            penalties | turns.restricted(link_table, link_ends)
+        own = own_turns(self.folder, self.reading)
+        table = self.arguments["links"] = Table.of(self.arguments["links"], "links")
+        class_ids = [ids.key(name) for name in self._class_ids()]
+        time_unit = self.arguments.get("time_unit")
+        reader = TurnReader(table, self.network, class_ids, time_unit, unlisted_turns, self.reading)
+        self.arguments["turns"] = reader.read(
+            own if given is None else _place(given), given is None
         )
-
-    def _allowed(self, table: Table) -> Bools:
-        """By class and row, whom the table's `allowed_uses` names."""
-        access = Access() if self.network is None else self.network.access
-        return access.resolve(table, [ids.key(name) for name in self._class_ids()] or None)
-
-    def _movements(
-        self, table: Table, link_ends: turns.LinkEnds, unlisted_turns: str | None
-    ) -> turns.Penalties:
-        network = self.network
-        dialect = dialects.GMNS if network is None else network.dialect
-        if not self.arguments.get("time_unit"):
-            self.reading.notes.append(
-                f"{table.source}: its penalties are in seconds, and link times are taken as minutes "
-                "(time_unit, --time-unit)."
-            )
-        if dialect.counts_rows:
-            turns.from_row_numbers(table, link_ends, self.reading)
-        listed = turns.movements(
-            table,
-            link_ends,
-            set() if network is None else network.left_out,
-            self._allowed,
-            dialect,
-            self.arguments.get("time_unit") or "min",
-            self.reading,
-        )
-        others = turns.unlisted(listed, link_ends)
-        if unlisted_turns == "ban":
-            return listed | dict.fromkeys(others, math.inf)
-        onward = sum(link_ends.tail[before] != link_ends.head[after] for before, after in others)
-        if onward and unlisted_turns is None and not dialect.lists_exceptions:
-            self.reading.notes.append(
-                f"{table.source} leaves out {onward} turns, U-turns aside, at nodes where it lists "
-                "others. They are allowed; to ban them, pass unlisted_turns='ban' (--unlisted-turns)."
-            )
-        return listed
 
     def problem(self, overrides: Arguments) -> Problem:
         """The problem, once everything that was passed over has its note."""

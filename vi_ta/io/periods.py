@@ -65,7 +65,9 @@ class Period:
         labels = np.array([ids.key(cell) for cell in table.frame[column]], object)
         held = list({plain_name(name): name for name in labels[~table.blank(column)]}.values())
         picked = self.among(held)
-        if picked is None and self.asked is not None and not self.known_as:
+        # A number may be meant for the links' columns alone, if this file holds but one period.
+        lone = len(held) == 1 and str(self.asked).isdigit() and not held[0].isdigit()
+        if picked is None and self.asked is not None and not self.known_as and not lone:
             picked = self._by_place(held, table.source)
         if picked is None:
             if len(held) > 1 and "start_time" not in table:
@@ -80,6 +82,7 @@ class Period:
             notes.append(
                 f"{table.source}: of the periods {some(held, len(held))}, {picked} is read."
             )
+        table.drop(column)
         return table.take(np.flatnonzero([plain_name(n) == plain_name(picked) for n in labels]))
 
     def _by_place(self, held: list[str], source: str) -> str:

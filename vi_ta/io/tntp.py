@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
@@ -84,11 +85,12 @@ def looks_like(role: str, path: Path, reading: Reading) -> bool:
 def files_of(role: str, paths: Iterable[Path], reading: Reading) -> list[Path]:
     """Those with this role. A name that goes on after it, as `Node-Conversion` and `net_readme` do,
     leaves the content to tell."""
-    return [
-        path
-        for path in paths
-        if role_of(path) == role and (not _name_parts(path)[2] or looks_like(role, path, reading))
-    ]
+    found = []
+    for path in (path for path in paths if role_of(path) == role):
+        with suppress(InputError):  # it holds no text
+            if not _name_parts(path)[2] or looks_like(role, path, reading):
+                found.append(path)
+    return found
 
 
 def companion(network: Path, role: str, reading: Reading) -> Path | None:

@@ -110,10 +110,19 @@ def read_pairs(
         what = (
             f"{len(cut)} OD pairs with {pairs.volume[cut].sum():.10g} trips have no route: {names}"
         )
+        if (
+            not network.through.all()
+            and _reachable(pairs, network.all_through(), classes)[cut].any()
+        ):
+            what += (
+                f". Some {'have' if network.turns is None else 'may have'} one through a node that "
+                "routes may not pass, such as a centroid; to allow that, pass through_zones=True to "
+                "read (--through-zones), or set the nodes' `through`"
+            )
         rows = np.isin(pairs.of_row, cut)
         if not drop_unreachable:
             raise InputError(
-                f"{table.where(int(rows.argmax()), 'd_zone_id')}: {what}. To leave them out, "
+                f"{table.where(int(rows.argmax()), 'd_zone_id')}: {what}. To leave the trips out, "
                 "pass drop_unreachable=True (--drop-unreachable)."
             )
         notes.append(f"{what}. They are left out.")

@@ -181,7 +181,9 @@ def note_unused(
 def unused_turn_columns(turns: Table) -> list[str]:
     """A note on the columns of a table of turns that look like penalties, bans or limits."""
     advice = "A turn's cost is in the column penalty, where inf is a ban."
-    return column_note(turns.source, _filled(turns, ["penalty"], _ON_TURNS), advice)
+    return column_note(
+        turns.source, _filled(turns, ["penalty", "restriction_id"], _ON_TURNS), advice
+    )
 
 
 def _note_nodes(nodes: Table, notes: list[str]) -> None:

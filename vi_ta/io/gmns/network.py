@@ -13,7 +13,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from ...errors import InputError
 from ...problem import ids, link_table, units, uses
+from ...problem.edits import with_former_columns
 from ...problem.link_table import Units
 from ...problem.table import Table
 from ..files import Reading, plain_name
@@ -191,9 +193,12 @@ def open_network(
         links.add_geometry(table, shapes, reading)
     node_table = None
     guessed = False
-    if (node_source := folder.find("node") if node_source is None else node_source) is not None:
-        node_table = nodes.read_nodes(node_source, dialect, reading)
+    own = folder.find("node")
+    if (chosen := own if node_source is None else node_source) is not None:
+        node_table = nodes.read_nodes(chosen, dialect, reading)
         _blank_placeholders(node_table)
+        if node_source is not None and own is not None:
+            node_table = _completed(node_table, own, dialect, reading)
         guessed = nodes.add_zones(node_table, folder.find("zone"), reading)
     else:
         reading.notes.append(
@@ -205,6 +210,22 @@ def open_network(
     return NetworkTables(
         table, node_table, dialect, config, settings, who, options, reading, guessed
     )
+
+
+def _completed(given: Table, own: Place, dialect: Dialect, reading: Reading) -> Table:
+    """The user's nodes, with the zones and centroids of the folder's where they name none."""
+    if "zone_id" in given and "through" in given:
+        return given
+    try:
+        former = nodes.read_nodes(own, dialect, reading)
+        place = ids.find(former.unique_ids("node_id"), given.ids("node_id"))
+    except InputError as error:  # that may be why the user gave another
+        reading.notes.append(f"{own} is not used. {error}")
+        return given
+    _blank_placeholders(former)
+    if dialect.centroids_first and "zone_id" not in given:  # their order tells the centroids
+        given = given.take(np.argsort(np.where(place < 0, len(former), place), kind="stable"))
+    return with_former_columns(given, former, reading.notes)
 
 
 def _blank_placeholders(table: Table) -> None:
