@@ -68,6 +68,12 @@ def test_a_restriction_for_some_classes_only_is_refused(tmp_path):
         project(tmp_path, both[1:], demand=demand)
 
 
+def test_restrictions_for_other_modes(tmp_path):
+    assert has_note(project(tmp_path, [(1, 3, 2, None, "w")]), "1 restrictions are for modes")
+    with pytest.raises(InputError, match="'cx' has a mode that no table"):
+        project(tmp_path, [(1, 3, 2, None, "cx")], demand={"car": {(1, 2): 1}})
+
+
 def test_restrictions_as_a_table_of_their_own(tmp_path):
     (tmp_path / "bans.csv").write_text("from_node,via_node,to_node,penalty\n1,3,2,\n2,3,1,\n")
     problem = project(tmp_path, [(1, 3, 2, 1, "c")], turns=tmp_path / "bans.csv")

@@ -82,7 +82,7 @@ class TurnReader:
             )
         u_turns = restrictions.allows_u_turns(place, self.reading)
         return restrictions.penalties(
-            table, self.links, self._ends, self._allowed, u_turns, self.reading
+            table, self.links, self._ends, self.class_ids, self._allowed, u_turns, self.reading
         )
 
     def _movements(self, table: Table) -> Penalties:

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._util.arrays import Bools
-from ...problem import ids
+from ...problem import ids, uses
 from ...problem.table import Table
 from ...problem.unused import unused_turn_columns
 from ..files import Reading
@@ -36,6 +36,7 @@ def penalties(
     table: Table,
     links: Table,
     ends: LinkEnds,
+    class_ids: list[str],
     allowed: Callable[[Table], Bools],
     u_turns: bool | None,
     reading: Reading,
@@ -51,6 +52,17 @@ def penalties(
     if "modes" in table:  # letters, with nothing between them
         table.frame["allowed_uses"] = table.frame["modes"].map(";".join).astype(object)
     binds = allowed(table)
+    strange = [
+        any(uses.admitted(word, class_ids) is None for word in uses.words(cell))
+        for cell in table.frame.get("allowed_uses", ())
+    ]
+    table.flag(np.array(strange, bool), "modes", "{} has a mode that no table of modes defines")
+    table.check()
+    if (idle := ~binds.any(axis=0)).any():
+        reading.notes.append(
+            f"{table.source}, {table.row_name(int(idle.argmax()))}: {idle.sum()} restrictions are "
+            "for modes that are not assigned, and are skipped."
+        )
     drives = allowed(Table.of(links, "links"))
 
     between = defaultdict(list)
