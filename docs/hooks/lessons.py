@@ -14,6 +14,7 @@ from html import escape
 from pathlib import Path
 
 import nbformat
+from filelock import FileLock
 from nbclient import NotebookClient
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -29,22 +30,27 @@ def executed(path: Path) -> nbformat.NotebookNode:
     sources += [file for kind in ("py", "html") for file in ROOT.glob(f"vi_ta/**/*.{kind}")]
     digest = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(sources))).hexdigest()
     kept = _RUNS / path.name
-    if kept.exists() and (run := nbformat.read(kept, 4)).metadata.get("sources") == digest:
-        return run
+    _RUNS.mkdir(parents=True, exist_ok=True)
+    # The tests and the site may want a lesson at once. One of them runs it, and the other waits.
+    with FileLock(kept.with_suffix(".lock")):
+        if kept.exists() and (run := nbformat.read(kept, 4)).metadata.get("sources") == digest:
+            return run
+        run = _run(path)
+        run.metadata["sources"] = digest
+        part = kept.with_suffix(".part")  # so that an interrupted build leaves no half of a file
+        nbformat.write(run, part)
+        part.replace(kept)
+    return run
+
+
+def _run(path: Path) -> nbformat.NotebookNode:
     with tempfile.TemporaryDirectory() as scratch:
         client = NotebookClient(
             nbformat.read(path, 4), timeout=_CELL_SECONDS, resources={"metadata": {"path": scratch}}
         )
         if os.name == "posix":  # the kernel then needs no network port
             client.config.KernelManager.update(transport="ipc", ip=f"{scratch}/kernel")
-        run = client.execute()
-    run.metadata["sources"] = digest
-    _RUNS.mkdir(parents=True, exist_ok=True)
-    # The tests may read this while the site is being built, so it appears only when it is whole.
-    part = kept.with_suffix(f".{os.getpid()}")
-    nbformat.write(run, part)
-    part.replace(kept)
-    return run
+        return client.execute()
 
 
 def standing_alone(path: Path) -> str:
@@ -60,7 +66,7 @@ def on_files(files, config):
     from mkdocs.structure.files import File  # the tests use `executed` without MkDocs
 
     contents = {path.name: path.read_bytes() for path in ROOT.glob("examples/*.py")}
-    for path in NOTEBOOKS:
+    for path in reversed(NOTEBOOKS):  # the tests begin at the first, and so share the work
         contents |= _page(path) | {path.name: standing_alone(path)}
     for name, content in contents.items():
         files.append(File.generated(config, f"examples/{name}", content=content))

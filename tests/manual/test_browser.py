@@ -11,6 +11,13 @@ from playwright.sync_api import sync_playwright
 
 import vi_ta
 
+# A test for each page. pytest-xdist starts the files with the most tests first, so this long one then
+# runs beside the others, and not alone after them.
+DOCS = ROOT / "docs"
+PAGES = sorted(
+    [page.relative_to(DOCS) for page in DOCS.rglob("*.md") if page.parent.name != "measured"]
+    + [lesson.relative_to(ROOT) for lesson in ROOT.glob("examples/*.ipynb")]
+)
 WIDTHS = {"laptop": 1280, "phone": 375}
 # What is wrong with the page as it is laid out now. On a phone, a printout may scroll.
 FAULTS = """async mayScroll => {
@@ -53,18 +60,26 @@ def browser():
     program = next(filter(None, programs), None)
     need(program, "no Chromium")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
+        yield playwright.chromium.launch(executable_path=program, args=["--disable-gpu"])
+
+
+@pytest.fixture(scope="module")
+def window(browser):
+    """One for all tests, since a new one takes as long as a page does."""
+    return browser.new_context(offline=True).new_page()
 
 
 @pytest.fixture
-def tab(browser):
-    context = browser.new_context(offline=True)
-    page = context.new_page()
-    outside = []
-    page.on("request", lambda request: outside.append(request.url))
-    yield page
-    context.close()
-    assert [url for url in outside if not url.startswith(("file:", "data:", "blob:"))] == []
+def tab(window):
+    asked = []
+
+    def note(request):
+        asked.append(request.url)
+
+    window.on("request", note)
+    yield window
+    window.remove_listener("request", note)
+    assert [url for url in asked if not url.startswith(("file:", "data:", "blob:"))] == []
 
 
 @pytest.fixture(scope="module")
@@ -95,10 +110,17 @@ def test_the_inspection_finds_each_kind_of_fault(tab, tmp_path):
         assert kind in found
 
 
-def test_every_page_of_the_site(tab, site):
-    pages = sorted(set(site.rglob("*.html")) - {site / "404.html"})
-    assert len(pages) > len(list(ROOT.glob("docs/formulations/*.md")))
-    assert [fault for page in pages for fault in faults_of(tab, page)] == []
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_a_page_of_the_site(tab, site, page):
+    assert faults_of(tab, site / page.with_suffix(".html")) == []
+
+
+def test_the_site_has_no_other_page(site):
+    built = {page.relative_to(site) for page in site.rglob("*.html") if page.name != "404.html"}
+    assert built == {page.with_suffix(".html") for page in PAGES}
+
+
+def test_a_formulations_statement_is_typeset(tab, site):
     faults_of(tab, site / "formulations" / "beckmann.html")
     assert tab.locator(".statement mjx-container svg").count() > 5
 
@@ -125,3 +147,18 @@ def test_the_slider_and_the_button_move_an_animation_through_time(tab, tmp_path)
     assert tab.eval_on_selector_all(".cells polyline", colours) == 1
     tab.get_by_text("Play").click()
     tab.wait_for_function("document.querySelector('input').value > 1")
+
+
+def test_an_animation_shows_who_waits_and_stops_at_its_end(tab, tmp_path):
+    links = {"from_node_id": ["home"], "to_node_id": "work", "free_flow_time": 1, "capacity": 600}
+    problem = vi_ta.make_dynamic(vi_ta.Problem(links, {("home", "work"): 1200}), 300)
+    vi_ta.plot.animation(problem, vi_ta.solve(problem, step=10)).save(tmp_path / "queue.html")
+    assert faults_of(tab, tmp_path / "queue.html") == []
+    slider, disc = tab.get_by_label("Time"), tab.locator(".origins circle")
+    assert "50 waiting at origin home" in tab.locator("output").inner_text() and disc.is_visible()
+    last = slider.get_attribute("max")
+    slider.fill(str(int(last) - 2))
+    tab.get_by_text("Play").click()
+    tab.get_by_text("Play").wait_for()
+    assert slider.input_value() == last and disc.get_attribute("r") == "0"
+    assert tab.locator("output").inner_text().startswith("660 s: 0 vehicles")
