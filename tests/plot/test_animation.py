@@ -82,3 +82,18 @@ def test_on_a_large_network_only_queues_have_arrows():
     data, page = played(chain(120), step=10)
     assert 1 <= page.count("<polygon") < 10
     assert "1" not in data["arrows"][0] + data["arrows"][-1] and "1" in "".join(data["arrows"])
+
+
+def test_travellers_who_choose_when_to_leave_are_drawn():
+    problem = vi_ta.examples.bottleneck()
+    result = vi_ta.solve(problem, "departure-time", interval=120)
+    counted = result.links.groupby("time")[["vehicles", "waiting"]].sum()
+    time = counted.sum(axis=1).idxmax()
+    caption = f"{time:g} s: {counted.loc[time, 'vehicles']:,.0f} vehicles on links"
+    assert caption in vi_ta.plot.animation(problem, result)._repr_html_()
+    assert vi_ta.plot.density(problem, result).axes
+
+
+def test_a_metered_plan_is_not_passed_off_as_what_is_drawn():
+    assert "held back" in played(merge(), formulation="mn-optimum", metering=True, step=10)[1]
+    assert "held back" not in played(merge(), step=10)[1]

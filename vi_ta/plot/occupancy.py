@@ -12,6 +12,7 @@ from ..analysis.reloading import path_flows
 from ..loading.traffic import load_cells
 from ..models.dynamic.equilibrium import DynamicModel
 from ..problem.diagrams import WAVE_RATIO
+from ..problem.paths import PathFlows
 from ..results.result import Result
 
 # A link that runs at capacity is at critical density, give or take rounding, and has no queue.
@@ -28,12 +29,18 @@ class Occupancy(NamedTuple):
     critical: Floats  # critical density over jam density, by link
 
 
+def _departures(model: DynamicModel, result: Result) -> PathFlows:
+    """By path and interval. Where travellers choose when to leave, their groups are summed."""
+    flows = path_flows(model, result)
+    return flows if flows.h.ndim == 2 else PathFlows(flows.paths, flows.h.sum(axis=1))
+
+
 def occupancy(model: DynamicModel, result: Result, links: Ints) -> Occupancy:
     """Load the result's path flows again, and watch the cells of these links."""
     layout = model.cells.layout
     counts = np.diff(layout.cell_start)[links]
     cells = np.concatenate([np.arange(*layout.cell_start[a : a + 2]) for a in links])
-    loaded = load_cells(model.cells, path_flows(model, result), model.node_model, watch=cells)
+    loaded = load_cells(model.cells, _departures(model, result), model.node_model, watch=cells)
     critical = (layout.capacity * layout.lag)[links] / counts
     jam = layout.storage[links]
     # Only the MN model accepts a jam density below critical density, since it does not use it.
@@ -48,7 +55,7 @@ def head_count(model: DynamicModel, result: Result) -> tuple[Floats, Floats]:
     There is a row for the start of each step of the loading that `occupancy` watches, and one for
     its end.
     """
-    record = load_cells(model.cells, path_flows(model, result), model.node_model).record
+    record = load_cells(model.cells, _departures(model, result), model.node_model).record
     change = np.pad(record.inflow - record.outflow, ((1, 0), (0, 0)))
     vehicles = np.maximum(change.cumsum(axis=0), 0.0)
     size = model.problem.network.size

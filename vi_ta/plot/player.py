@@ -29,6 +29,7 @@ from .sheet import Sheet
 _FRAMES = 150
 _PIECES = 4000  # of links; cells are merged to stay near this
 _LEVELS = "abcdefghijklmnopqrstuvwxyzABCDEF"  # a letter a colour: half free flow, half queue
+_UNMETERED = " These are the plan's routes, with none of its vehicles held back."
 _ARROWED_LINKS = 100  # up to which every link always shows its direction
 
 
@@ -170,7 +171,7 @@ def animation(problem: Problem, result: Result, **options: Any) -> Animation:
             sheet.arrows(arrowed, arrows[fullest, arrowed]),
             sheet.names(list(links["link_id"])),
         ),
-        "caveat": drawing.caveat,
+        "caveat": drawing.caveat + _UNMETERED * bool(result.settings.get("metering")),
         "caption": escape(captions[fullest]),
         "waiting": f"Waiting at an origin; the largest disc is {waiting.max():,.0f} vehicles."
         if len(origins)
