@@ -22,6 +22,7 @@ from .._util.compiled import interpretable
 from ..problem.paths import PathSet
 from ..problem.streamed import Part, StreamedTable
 
+Json = dict[str, Any]  # an object of `summary.json`
 KINDS = {"b": "boolean", "i": "integer", "f": "number"}  # by NumPy's letter; all else is text
 _TYPES = {"boolean": bool, "integer": np.int64, "number": float}
 
@@ -32,10 +33,10 @@ class _FrontCoded(NamedTuple):
     links: Ints
 
 
-def write(path: Path, table: StreamedTable) -> dict[str, Any]:
+def write(path: Path, table: StreamedTable) -> Json:
     """Write the table part by part. Returns what the summary must hold to read it back."""
     kinds: dict[str, str] = {}
-    labels: dict[str, dict[Any, int]] = {}
+    labels: dict[str, dict[object, int]] = {}
     sizes = []
     with zipfile.ZipFile(path, "w") as archive:
         for number, part in enumerate(table.parts()):
@@ -57,7 +58,7 @@ def write(path: Path, table: StreamedTable) -> dict[str, Any]:
     return schema | ({} if table.link_ids is None else {"link_ids": _plain(table.link_ids)})
 
 
-def read(path: Path, schema: dict[str, Any]) -> StreamedTable:
+def read(path: Path, schema: Json) -> StreamedTable:
     """The table, held in memory as compactly as in its file. Raises ValueError if it is damaged."""
     try:
         with zipfile.ZipFile(path) as archive:
@@ -111,7 +112,7 @@ def _member(archive: zipfile.ZipFile, name: str) -> Any:
         return np.lib.format.read_array(member, allow_pickle=False)
 
 
-def _places(values: Ids, known: dict[Any, int]) -> Ints:
+def _places(values: Ids, known: dict[object, int]) -> Ints:
     """Each value's place among the `known` labels, to which new ones are added."""
     codes, distinct = pd.factorize(values, use_na_sentinel=False)
     return np.array([known.setdefault(label, len(known)) for label in distinct], np.int64)[codes]

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import json
 import math
+import shutil
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,20 +16,34 @@ import pandas as pd
 from ..errors import InputError
 from ..problem.streamed import StreamedTable, StreamingTables
 from . import compact as archives
+from .compact import Json
 from .delimited import csv_text, unguard
 from .files import refuse_to_replace, scratch_beside
 
 FORMAT_VERSION = 2  # which adds archives
 _CSV_VERSION = 1  # a folder without archives is marked so, and older releases can open it
 SUMMARY = "summary.json"
+# A result that is saved into an old folder waits whole in this one, while its files are moved up.
+_INCOMING = ".vi_ta-incoming"
+_REPLACED = "replaced.json"  # there: the old summary, which lists the files to remove
 _USUAL = ("links", "paths", "od", "history", "nodes")
+
+
+def holds_results(folder: Path) -> bool:
+    return _current(folder, SUMMARY).exists()
+
+
+def _current(folder: Path, name: str) -> Path:
+    """Where a file of the folder's result is, even if its saving was cut short."""
+    waiting = folder / _INCOMING / name
+    return waiting if waiting.exists() else folder / name
 
 
 def check_target(folder: Path, overwrite: bool, tables: tuple[str, ...] = _USUAL) -> None:
     """Refuse a folder that `save` would refuse. A long solve asks first."""
     if any(path.is_file() for path in (folder, *folder.parents)):
         raise InputError(f"{folder} cannot be a folder: a file is in the way.")
-    if (folder / SUMMARY).exists() and not overwrite:
+    if holds_results(folder) and not overwrite:
         raise InputError(
             f"{folder} already holds results. Choose another folder, or pass overwrite=True (--overwrite)."
         )
@@ -39,15 +54,15 @@ def check_target(folder: Path, overwrite: bool, tables: tuple[str, ...] = _USUAL
 
 def save(
     folder: Path,
-    summary: dict[str, Any],
+    summary: Json,
     tables: Mapping[str, pd.DataFrame],
     overwrite: bool,
     compact: bool | None = None,
 ) -> None:
     """Write the folder. Streamed tables become archives if `compact`, or by default if large.
 
-    A new folder appears whole. In an old one the summary goes first and comes back last, so that
-    it never stands beside another run's tables.
+    One renaming makes the new result the folder's own, so a save that is cut short at any point
+    leaves the old result or the new one.
     """
     check_target(folder, overwrite, tuple(tables))
     streamed = StreamingTables(tables).streamed
@@ -70,34 +85,53 @@ def save(
         if not folder.exists():
             ready.rename(folder)
             return
-        for name in [SUMMARY, *_old_files(folder)]:
-            (folder / name).unlink(missing_ok=True)
-        for name in [*table_files(whole), SUMMARY]:
-            (ready / name).replace(folder / name)
+        _move_up(folder)  # what an earlier save left waiting
+        ready.rename(folder / _INCOMING)
+        try:
+            _move_up(folder)
+        except KeyboardInterrupt:
+            _move_up(folder)
+            raise
 
 
-def table_files(summary: dict[str, Any]) -> list[str]:
+def _move_up(folder: Path) -> None:
+    """Put the waiting result in the old one's place. Every step can be taken again.
+
+    The summary goes first and comes back last, so it never stands beside another run's tables.
+    """
+    incoming = folder / _INCOMING
+    if (incoming / SUMMARY).exists():
+        if (folder / SUMMARY).exists():
+            (folder / SUMMARY).replace(incoming / _REPLACED)
+        new = table_files(_summary(incoming / SUMMARY, folder))
+        with suppress(InputError):  # there was no result, or none of ours
+            for name in set(table_files(_summary(incoming / _REPLACED, folder))) - set(new):
+                (folder / name).unlink(missing_ok=True)
+        for name in [*new, SUMMARY]:
+            if (incoming / name).exists():
+                (incoming / name).replace(folder / name)
+    if incoming.exists():
+        shutil.rmtree(incoming)
+
+
+def table_files(summary: Json) -> list[str]:
     """The names of the files that hold a summary's tables."""
     return [_file(name, schema) for name, schema in summary["tables"].items()]
 
 
-def _is_archive(schema: Any) -> bool:
+def _is_archive(schema: Json) -> bool:
     return isinstance(schema, dict) and "parts" in schema
 
 
-def _file(name: str, schema: Any) -> str:
+def _file(name: str, schema: Json) -> str:
     return f"{name}.npz" if _is_archive(schema) else f"{name}.csv"
 
 
-def _old_files(folder: Path) -> list[str]:
-    try:
-        return table_files(read_summary(folder))
-    except InputError:
-        return []
+def read_summary(folder: Path) -> Json:
+    return _summary(_current(folder, SUMMARY), folder)
 
 
-def read_summary(folder: Path) -> dict[str, Any]:
-    path = folder / SUMMARY
+def _summary(path: Path, folder: Path) -> Json:
     try:
         summary = json.loads(path.read_text(encoding="utf-8-sig"), object_hook=_infinite)
     except OSError as error:
@@ -116,15 +150,15 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return dict(summary)
 
 
-def read_table(folder: Path, name: str, schema: dict[str, Any]) -> pd.DataFrame | StreamedTable:
-    path = folder / _file(name, schema)
+def read_table(folder: Path, name: str, schema: Json) -> pd.DataFrame | StreamedTable:
+    path = _current(folder, _file(name, schema))
     try:
         return archives.read(path, schema) if _is_archive(schema) else _read_csv(path, schema)
     except (OSError, ValueError) as error:
         raise InputError(f"{path} is missing or was changed: {error}.") from None
 
 
-def _read_csv(path: Path, schema: dict[str, Any]) -> pd.DataFrame:
+def _read_csv(path: Path, schema: Json) -> pd.DataFrame:
     kinds = schema["columns"]
     cells = pd.read_csv(
         path, dtype=object, na_filter=False, skip_blank_lines=False, encoding="utf-8-sig"
@@ -139,13 +173,13 @@ def _read_csv(path: Path, schema: dict[str, Any]) -> pd.DataFrame:
     )
 
 
-def _write_csv(path: Path, parts: Iterable[pd.DataFrame]) -> dict[str, Any]:
+def _write_csv(path: Path, parts: Iterable[pd.DataFrame]) -> Json:
     """Returns the number of rows, and each column's kind.
 
     The kind of a column of text lists the cells that were numbers, so that ids keep their types.
     """
     rows = 0
-    kinds: dict[str, Any] = {}
+    kinds: Json = {}
     numbers: dict[str, dict[float, None]] = {}
     with path.open("w", encoding="utf-8", newline="") as file:
         for place, part in enumerate(parts):
@@ -163,7 +197,7 @@ def _write_csv(path: Path, parts: Iterable[pd.DataFrame]) -> dict[str, Any]:
     return {"rows": rows, "columns": kinds | mixed}
 
 
-def _typed(cells: np.ndarray, kind: Any) -> np.ndarray:
+def _typed(cells: np.ndarray, kind: str | Json) -> np.ndarray:
     if kind == "integer":
         return cells.astype(np.int64)
     if kind == "number":
@@ -174,7 +208,7 @@ def _typed(cells: np.ndarray, kind: Any) -> np.ndarray:
     return np.array([numbers.get(cell, unguard(cell)) for cell in cells], object)
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
     """JSON has no infinity and no NaN: they are written as {"float": "inf"}."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
@@ -184,5 +218,5 @@ def _finite(value: Any) -> Any:
     return {"float": str(value)} if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _infinite(item: dict[str, Any]) -> Any:
+def _infinite(item: Json) -> object:
     return float(item["float"]) if item.keys() == {"float"} else item
