@@ -24,8 +24,10 @@ if TYPE_CHECKING:
     from .problem import Problem
     from .problem.profile import make_dynamic
     from .results.check import Check
+    from .results.counts import CountComparison, compare_counts
     from .results.result import Result
     from .results.saved import load
+    from .results.scenarios import ScenarioComparison, compare_scenarios
     from .sweeps.sweep import sweep
 
 __version__ = "0.1.0"
@@ -33,6 +35,7 @@ __all__ = [
     "Certificate",
     "Check",
     "Comparison",
+    "CountComparison",
     "InfeasibleError",
     "InputError",
     "InputWarning",
@@ -40,10 +43,13 @@ __all__ = [
     "Problem",
     "Program",
     "Result",
+    "ScenarioComparison",
     "SolverError",
     "build",
     "check",
     "compare",
+    "compare_counts",
+    "compare_scenarios",
     "costs",
     "datasets",
     "diagnose",
@@ -71,12 +77,16 @@ _HOMES = {
     "Certificate": "certify.certificate",
     "Check": "results.check",
     "Comparison": "comparison.comparing",
+    "CountComparison": "results.counts",
     "Problem": "problem",
     "Program": "api.program",
     "Result": "results.result",
+    "ScenarioComparison": "results.scenarios",
     "build": "api.program",
     "check": "crosscheck.checking",
     "compare": "comparison.comparing",
+    "compare_counts": "results.counts",
+    "compare_scenarios": "results.scenarios",
     "diagnose": "analysis.diagnosis",
     "distances": "analysis.reloading",
     "explain": "api.explaining",

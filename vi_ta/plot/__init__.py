@@ -7,6 +7,7 @@ figure of yours.
 from .iterates import steps
 from .maps import network
 from .player import Animation, animation
+from .scatter import counts
 from .schedules import departures
 from .series import convergence, cumulative, paths
 from .waves import density
@@ -15,6 +16,7 @@ __all__ = [
     "Animation",
     "animation",
     "convergence",
+    "counts",
     "cumulative",
     "density",
     "departures",

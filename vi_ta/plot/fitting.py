@@ -7,17 +7,22 @@ from collections.abc import Callable
 from matplotlib.figure import Figure
 
 from ..problem import Problem
+from ..results.counts import CountComparison
 from ..results.result import Result
-from . import convergence, cumulative, density, network, paths
+from . import convergence, counts, cumulative, density, network, paths
 
 
-def fitting(problem: Problem, result: Result) -> dict[str, Callable[[], Figure]]:
+def fitting(
+    problem: Problem, result: Result, fit: CountComparison | None = None
+) -> dict[str, Callable[[], Figure]]:
     if "links" not in result.tables:
         return {}
     plots: dict[str, Callable[[], Figure]] = {
         "network": lambda: network(result),
         "convergence": lambda: convergence(result),
     }
+    if fit is not None:
+        plots["counts"] = lambda: counts(fit)
     if problem.dynamic:
         plots["paths"] = lambda: paths(result)
     if "outflow" in result.tables["links"]:

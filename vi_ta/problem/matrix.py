@@ -227,7 +227,7 @@ def _totals(
     return found
 
 
-def joined(parts: Sequence[tuple[object, Table]], notes: list[str]) -> Table:
+def joined(parts: Sequence[tuple[Any, Table]], notes: list[str]) -> Table:
     """The demand of several classes in one table. A class of None adds no `class_id`."""
     frames = []
     for class_id, table in parts:

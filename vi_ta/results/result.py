@@ -17,6 +17,7 @@ from ..io import exports, store
 from ..problem import ids
 from ..problem.streamed import StreamingTables
 from .skims import skim_table, write_omx
+from .totals import totals_of
 from .turn_flows import turn_flows
 
 
@@ -79,8 +80,27 @@ class Result:
 
     @property
     def links(self) -> pd.DataFrame:
-        """Flow and cost by link, in input order; by time too in a dynamic result."""
+        """Flow and cost by link, in input order; by time too in a dynamic result.
+
+        If the links have a capacity, `volume_capacity` is their flow, with any preload, over it.
+        """
         return pd.DataFrame(self.tables["links"])
+
+    @property
+    def totals(self) -> pd.Series:
+        """The `vehicle_time`, `vehicle_distance` and `delay` of all trips, in the result's units.
+
+        They count vehicles, not car equivalents. Time includes turn penalties and waiting at
+        origins, but no tolls. Delay is the time beyond free flow on the same links. Distance is NaN
+        if a link in use has no length. Under `max_flow`, `queue_delay` is a further total.
+
+        Examples
+        --------
+        >>> import vi_ta
+        >>> vi_ta.solve(vi_ta.examples.braess()).totals[["vehicle_time", "delay"]].round().tolist()
+        [552.0, 332.0]
+        """
+        return totals_of(self.tables)
 
     @property
     def paths(self) -> pd.DataFrame:

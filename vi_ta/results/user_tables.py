@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 
 from ..models.model import Model, Tables
+from ..models.static.periods import PeriodCopies
 from ..problem import Problem
 from ..problem.paths import PathFlows
 from ..problem.streamed import StreamingTables
 from ..problem.table import Table
+from .totals import totals_table, vehicle_flow, with_volume_capacity
 from .turn_flows import turns_of_table
 
 
@@ -20,10 +22,17 @@ def user_tables(model: Model, tables: Tables, flows: PathFlows | None) -> Tables
     """The tables without rows for turn links, and with `turns` if the problem has any.
 
     A static result also gets `zones` and `link_attributes`, and any result with classes gets
-    `classes`. They let a result that was saved and loaded give its skims and turn flows.
+    `classes`. They let a result that was saved and loaded give its skims and turn flows. One that
+    has `links` gets their `volume_capacity`, and `totals`.
     """
     problem = model.source
+    if "links" in tables:
+        tables = tables | {"links": cache(tables["links"])}
     shown = own_rows(problem, tables)
+    if "links" in tables:
+        plain = shown["links"]
+        shown["links"] = lambda: with_volume_capacity(problem, plain())
+        shown["totals"] = partial(_totals, problem, shown, tables["links"])
     if problem.network.turns is not None and "paths" in tables:
         shown["turns"] = lambda: turns_of_table(
             StreamingTables(tables).streamed.get("paths") or tables["paths"](),
@@ -57,6 +66,21 @@ def _own_rows(problem: Problem, make: Callable[[], pd.DataFrame]) -> pd.DataFram
     return table[table["link_id"].isin(problem.network.link_ids)].reset_index(drop=True)
 
 
+def _totals(problem: Problem, shown: Tables, all_links: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    """`all_links` has a static problem's turn links after its own, with the flow of each."""
+    tables = StreamingTables(shown)
+    turn_time = 0.0
+    if (turns := problem.network.turns) is not None and turns.arc_penalty.any():
+        turn_links = all_links().iloc[problem.network.size :]
+        if not problem.dynamic and len(turn_links) == len(turns.arc_penalty):
+            turn_time = float(vehicle_flow(tables, turn_links) @ turns.arc_penalty)
+        elif "turns" in tables and "outflow" not in turn_links:  # a loading takes no penalties
+            made = tables["turns"].query("flow > 0")
+            turn_time = float(vehicle_flow(tables, made) @ made["penalty"])
+    hours = problem.hours if isinstance(problem, PeriodCopies) else 1.0
+    return totals_table(problem, tables, turn_time, hours)
+
+
 def _classes(problem: Problem) -> pd.DataFrame:
     return pd.DataFrame({"class_id": problem.user_classes.ids, "pce": problem.user_classes.pce})
 
@@ -70,7 +94,7 @@ def _zones(problem: Problem) -> pd.DataFrame:
 
 
 def _link_attributes(problem: Problem) -> pd.DataFrame:
-    """By link: its length and toll, who may use it, and whether a route may go on from its end."""
+    """By link: its plain columns, who may use it, and whether a route may go on from its end."""
     network = problem.network
     classes = problem.user_classes
     links = Table(problem.links, "links table")
@@ -78,6 +102,7 @@ def _link_attributes(problem: Problem) -> pd.DataFrame:
     columns = {
         "link_id": network.link_ids,
         "length": links.numbers("length", np.nan),
+        **{name: links.peek(name) for name in ("free_flow_time", "capacity") if name in links},
         "through": network.through[network.head],
     }
     for name, allowed in zip(classes.ids, classes.allowed, strict=True):
