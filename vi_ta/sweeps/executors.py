@@ -6,37 +6,74 @@ import multiprocessing
 import os
 import pickle
 import queue
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol, runtime_checkable
+
+import cloudpickle
 
 from .._util import workers
 from ..errors import InputError
 from ..problem import Problem
-from .scenario import Row, solve_scenario
+from .scenario import Outcome, Row, solve_scenario
+
+Jobs = Mapping[
+    Hashable, tuple[Row, bool]
+]  # each scenario's settings, and whether to keep its result
+
+
+@runtime_checkable
+class DaskClient(Protocol):
+    def get_executor(self, *, pure: bool) -> Executor: ...
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """A scenario to solve. Another process is sent its functions whole, and not by their names,
+    which a new process does not know if they were defined in a notebook."""
+
+    problem: Problem
+    settings: Row
+    keep: bool
+
+    def __call__(self) -> Outcome:
+        return solve_scenario(self.problem, self.settings, self.keep)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return partial, (_solve_sent, cloudpickle.dumps((self.problem, self.settings, self.keep)))
+
+
+def _solve_sent(job: bytes) -> Outcome:
+    # Unpacked here, a job that cannot be read fails alone, and does not break its pool.
+    return solve_scenario(*pickle.loads(job))
+
+
+def _run(job: Callable[[], Outcome]) -> Outcome:
+    return job()
 
 
 def outcomes(
-    executor: Any, problem: Problem, jobs: dict[Any, tuple[Row, bool]]
-) -> Iterator[tuple[Any, tuple[Row, Any]]]:
+    executor: Executor | DaskClient | None, problem: Problem, jobs: Jobs
+) -> Iterator[tuple[Hashable, Outcome]]:
     """Each job's outcome, as it ends."""
     if executor is not None:
-        is_dask = hasattr(executor, "get_executor")
-        yield from _on(
-            executor.get_executor(pure=False) if is_dask else executor, problem, jobs, _failed
-        )
+        if isinstance(executor, DaskClient):
+            executor = executor.get_executor(pure=False)
+        yield from _on(executor, problem, jobs, _failed)
         return
     try:
-        pickle.dumps((problem, jobs))
+        cloudpickle.dumps((problem, jobs))
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise InputError(
-            f"Other processes cannot be sent this problem or these options ({error}). Define functions "
-            "at a module's top level, or pass executor=ThreadPoolExecutor()."
+            f"Other processes cannot be sent this problem or these options ({error}). Pass "
+            "executor=ThreadPoolExecutor()."
         ) from None
     # A process that dies takes its pool's other jobs with it, so those are tried again alone.
-    broken: list[Any] = []
+    broken: list[Hashable] = []
 
-    def lost(name: Any, error: BaseException) -> tuple[Row, Any] | None:
+    def lost(name: Hashable, error: BaseException) -> Outcome | None:
         if not isinstance(error, BrokenExecutor):
             return _failed(name, error)
         broken.append(name)
@@ -59,15 +96,15 @@ def _processes(count: int) -> Executor:
 def _on(
     executor: Executor,
     problem: Problem,
-    jobs: dict[Any, tuple[Row, bool]],
-    on_error: Callable[[Any, BaseException], tuple[Row, Any] | None],
-) -> Iterator[tuple[Any, tuple[Row, Any]]]:
-    futures: dict[Future[tuple[Row, Any]], Any] = {}
-    ended: queue.SimpleQueue[Future[tuple[Row, Any]]] = queue.SimpleQueue()
+    jobs: Jobs,
+    on_error: Callable[[Hashable, BaseException], Outcome | None],
+) -> Iterator[tuple[Hashable, Outcome]]:
+    futures: dict[Future[Outcome], Hashable] = {}
+    ended: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
     try:
         for name, job in jobs.items():
             try:
-                future = executor.submit(solve_scenario, problem, *job)
+                future = executor.submit(_run, _Job(problem, *job))
             except BrokenExecutor as error:
                 future = Future()
                 future.set_exception(error)
@@ -76,7 +113,7 @@ def _on(
         while futures:
             name = futures.pop(future := ended.get())
             try:
-                outcome: tuple[Row, Any] | None = future.result()
+                outcome: Outcome | None = future.result()
             except Exception as error:
                 outcome = on_error(name, error)
             if outcome is not None:
@@ -86,9 +123,11 @@ def _on(
             future.cancel()
 
 
-def _failed(name: Any, error: BaseException) -> tuple[Row, Any]:
-    return {
-        "status": "failed",
-        "converged": False,
-        "error": f"{type(error).__name__}: {error}",
-    }, None
+def _failed(name: Hashable, error: BaseException) -> Outcome:
+    cause = f"{type(error).__name__}: {error}"
+    if isinstance(error, BrokenExecutor):
+        cause += (
+            " It may have run out of memory. On macOS and Windows, a script must call sweep under "
+            '`if __name__ == "__main__":`.'
+        )
+    return {"status": "failed", "converged": False, "error": cause}, None

@@ -3,22 +3,16 @@
 from __future__ import annotations
 
 import csv
-import hashlib
-import inspect
 import json
 import re
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Hashable, Iterable
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-import pandas as pd
+from typing import NamedTuple
 
 from ..errors import InputError
 from ..io import store
 from ..io.files import write_texts
-from ..problem import Problem
+from .fingerprints import fingerprint
 from .scenario import FIGURES, Row
 
 FORMAT_VERSION = 1
@@ -28,16 +22,19 @@ INTERRUPTED: Row = {"status": "failed", "converged": False, "error": "the sweep 
 _RECORD = "scenario.json"
 _LONGEST_NAME = 60  # leaves room within the 260 characters of a path on Windows
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?")  # no folder's name on Windows
-# The arguments of a problem that format 1 always recorded, in its order.
-_ALWAYS_RECORDED = (
-    *("links", "demand", "nodes", "paths", "classes", "cost", "drop_unreachable"),
-    *("toll_factor", "distance_factor", "time_unit", "length_unit"),
-)
 
 
-def folders(out: Path, names: Iterable[Any]) -> dict[Any, Path]:
+class Marks(NamedTuple):
+    """A scenario's two fingerprints. Records of the first release have only the first."""
+
+    brief: str
+    full: str
+    brief_suffices: bool  # not for edits that the first release let pass without effect
+
+
+def folders(out: Path, names: Iterable[Hashable]) -> dict[Hashable, Path]:
     """A folder of its own for each scenario, under a name that every file system takes."""
-    chosen: dict[Any, str] = {}
+    chosen: dict[Hashable, str] = {}
     # Text goes first, so that "1" has the folder 1 whether or not there is a scenario 1 too.
     for name in sorted(names, key=lambda name: not isinstance(name, str)):
         text = str(name)
@@ -71,7 +68,7 @@ def check_table(out: Path) -> None:
 
 def holds_own_result(folder: Path) -> bool:
     """Whether a sweep saved the result that is there, and so may replace it."""
-    if not ((folder / _RECORD).is_file() and (folder / store.SUMMARY).is_file()):
+    if not ((folder / _RECORD).is_file() and store.holds_results(folder)):
         return False
     # A scenario that failed saved nothing, so a result beside its record is someone else's.
     return bool(
@@ -90,54 +87,22 @@ def check_folder(folder: Path) -> None:
         ) from None
 
 
-def problem_fingerprint(problem: Problem) -> str:
-    """Later arguments count only where they are used, so that older sweeps still resume."""
-    arguments = problem.arguments()
-    recorded = {name: arguments[name] for name in _ALWAYS_RECORDED}
-    if arguments["turns"] is not None:
-        recorded["turns"] = arguments["turns"]
-    return fingerprint(recorded)
-
-
-def fingerprint(value: Any) -> str:
-    def text(item: Any) -> Any:
-        if isinstance(item, pd.DataFrame | pd.Series):
-            return item.to_csv(lineterminator="\n")
-        if isinstance(item, np.ndarray | np.generic):
-            return item.tolist()
-        if isinstance(item, partial):
-            return [item.func, item.args, item.keywords]
-        if inspect.isfunction(item):  # what it holds tells apart functions of one name
-            held = [*(item.__defaults__ or ()), *(c.cell_contents for c in item.__closure__ or ())]
-            plain = [v for v in held if isinstance(v, int | float | str | np.ndarray)]
-            return [item.__qualname__, _source(item), plain]
-        if hasattr(item, "__qualname__"):
-            return f"{item.__module__}.{item.__qualname__}"
-        return [type(item).__qualname__, vars(item)] if hasattr(item, "__dict__") else repr(item)
-
-    return hashlib.sha256(json.dumps(value, default=text, skipkeys=False).encode()).hexdigest()
-
-
-def _source(function: Callable[..., Any]) -> str:
-    try:
-        return inspect.getsource(function)
-    except OSError:  # typed at a prompt
-        return function.__code__.co_code.hex()
-
-
-def record(folder: Path, mark: str, row: Row) -> None:
-    content = {"format_version": FORMAT_VERSION, "fingerprint": mark, "row": row}
+def record(folder: Path, marks: Marks, row: Row) -> None:
+    content = {"format_version": FORMAT_VERSION, "fingerprint": marks.brief}
+    content |= {"full_fingerprint": marks.full, "row": row}
     write_texts(folder, {_RECORD: json.dumps(content, indent=2)}, True)
 
 
-def finished(folder: Path, mark: str) -> Row | None:
+def finished(folder: Path, marks: Marks) -> Row | None:
     """The scenario's row, if the folder holds it solved."""
     if not (folder / _RECORD).exists():
         return None
     try:
         content = json.loads((folder / _RECORD).read_text(encoding="utf-8"))
         version = content["format_version"]
-        same = content["fingerprint"] == mark
+        same = content["fingerprint"] == marks.brief and marks.brief_suffices
+        if "full_fingerprint" in content:
+            same = content["full_fingerprint"] == marks.full
         row = dict(content["row"])
         failed = row["status"] == "failed"
     except (ValueError, KeyError, TypeError) as error:

@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from .._util import options as opts
+from .._util.quiet import install_filter
+from .._util.warn import warn
 from ..errors import InputError, NotConvergedWarning
 from ..io.delimited import csv_text
 from ..io.files import write_texts
-from ..io.store import SUMMARY
+from ..io.store import holds_results
 from ..problem import Problem
+from ..problem.link_edits import SOURCES
 from ..results.result import Result
 from . import records
-from .executors import outcomes
+from .executors import DaskClient, outcomes
+from .fingerprints import fingerprint, full_fingerprint, recorded_arguments
 from .scenario import Row
 
 _NO_BEARING = ("threads", "progress", "callback")  # options that do not change a result
@@ -28,7 +33,7 @@ def sweep(
     problem: Problem,
     scenarios: Mapping[str, Mapping[str, Any]] | Sequence[Mapping[str, Any]],
     *,
-    executor: Any = None,
+    executor: Executor | DaskClient | None = None,
     out: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
@@ -41,8 +46,8 @@ def sweep(
     problem : Problem
         The problem that the scenarios change.
     scenarios : list of mappings, or a mapping from names to them
-        Each may hold `demand_scale`; `close`, a list of link ids; `set_links`, from link columns
-        to a value or to values by link id; arguments of `Problem.replace`; and options of `solve`.
+        Each may hold arguments of `Problem.changed`, such as `close`, `set_links`, `add_links` and
+        `demand_scale`, and options of `solve`.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Where the scenarios run; by default in local processes.
     out : path, optional
@@ -54,7 +59,7 @@ def sweep(
     Returns
     -------
     DataFrame
-        Each scenario's name, changes, `status`, gap, objective and total cost.
+        Each scenario's name, changes, `status`, gap, objective, total cost and totals.
 
     Examples
     --------
@@ -66,7 +71,9 @@ def sweep(
     >>> table["total_cost"].round().tolist()
     [552.0, 498.0]
     """
-    listed = scenarios if isinstance(scenarios, Mapping) else dict(enumerate(scenarios, 1))
+    listed: dict[Hashable, Mapping[str, Any]] = dict(
+        scenarios.items() if isinstance(scenarios, Mapping) else enumerate(scenarios, 1)
+    )
     if not listed or not all(isinstance(scenario, Mapping) for scenario in listed.values()):
         raise InputError(
             "scenarios must be mappings, such as [{'demand_scale': 1.1}, {'close': [7]}]."
@@ -74,14 +81,11 @@ def sweep(
     folders = {} if out is None else records.folders(Path(out), listed)
     if out is not None:
         records.check_table(Path(out))
-    base = records.problem_fingerprint(problem)
-    rows: dict[Any, Row] = {}
+    marks = _marks(problem, listed, options) if folders else {}
+    rows: dict[Hashable, Row] = {}
     jobs = {}
-    marks = {}
     for name, scenario in listed.items():
         settings = {"threads": 1, "progress": False} | options | dict(scenario)
-        bearing = {key: value for key, value in settings.items() if key not in _NO_BEARING}
-        marks[name] = records.fingerprint([base, bearing])
         if folders and (done := records.finished(folders[name], marks[name])):
             rows[name] = done
             continue
@@ -89,8 +93,11 @@ def sweep(
             records.check_folder(folders[name])
         jobs[name] = settings, bool(folders)
     try:
-        for name, (row, result) in outcomes(executor, problem, jobs):
-            rows[name] = _saved(folders[name], marks[name], row, result) if folders else row
+        # Solvers on several threads may swap the filters at once; the user's come back after all.
+        with warnings.catch_warnings():
+            install_filter()
+            for name, (row, result) in outcomes(executor, problem, jobs):
+                rows[name] = _saved(folders[name], marks[name], row, result) if folders else row
     except KeyboardInterrupt:
         if not rows:
             raise
@@ -105,26 +112,46 @@ def sweep(
     if out is not None:
         write_texts(Path(out), {records.TABLE: csv_text(table)}, True)
     if missed := int((~table["converged"]).sum()):
-        warnings.warn(
+        warn(
             f"{missed} of {len(table)} scenarios failed or did not converge; see `status`.",
             NotConvergedWarning,
-            stacklevel=2,
         )
     return table
 
 
-def _saved(folder: Path, mark: str, row: Row, result: Result | None) -> Row:
+def _marks(
+    problem: Problem, scenarios: Mapping[Hashable, Mapping[str, Any]], options: Row
+) -> dict[Hashable, records.Marks]:
+    brief, full = fingerprint(recorded_arguments(problem)), full_fingerprint(problem)
+    derivation = full_fingerprint(problem.derivation)
+    marks = {}
+    for name, scenario in scenarios.items():
+        settings = options | dict(scenario)
+        bearing = {key: value for key, value in settings.items() if key not in _NO_BEARING}
+        columns = bearing.get("set_links")
+        marks[name] = records.Marks(
+            fingerprint([brief, bearing]),
+            full_fingerprint([full, derivation, sorted(bearing.items())]),
+            not (isinstance(columns, Mapping) and columns.keys() & SOURCES),
+        )
+    return marks
+
+
+def _saved(folder: Path, marks: records.Marks, row: Row, result: Result | None) -> Row:
     """Save a scenario, and return its row; a failed one if someone's file is in the way."""
     replaceable = records.holds_own_result(folder)
-    if result is not None and (replaceable or not (folder / SUMMARY).exists()):
+    if result is None:
+        if not replaceable:  # or the next sweep would take that result for someone else's
+            records.record(folder, marks, row)
+        return row
+    if not holds_results(folder):
         # Should the sweep die while saving, this record shows the next one whose files these are.
-        records.record(folder, mark, records.INTERRUPTED)
+        records.record(folder, marks, records.INTERRUPTED)
     try:
-        if result is not None:
-            result.save(folder, overwrite=replaceable)
+        result.save(folder, overwrite=replaceable)
     except InputError as error:
         return row | {"status": "failed", "converged": False, "error": f"not saved: {error}"}
-    records.record(folder, mark, row)
+    records.record(folder, marks, row)
     return row
 
 
