@@ -52,6 +52,7 @@ nav:
   - Tutorial: tutorial.md
   - How to:
       - how-to/baseline.md
+      - how-to/appraise.md
       - how-to/cross-check.md
       - how-to/teach.md
   - Course:

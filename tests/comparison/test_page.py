@@ -86,3 +86,8 @@ def test_the_maps_share_one_scale(words, figures, other, logarithmic):
     assert first.get_clim() == second.get_clim() == pytest.approx((-4, 4))
     assert first.to_rgba(1.0) == second.to_rgba(1.0)
     assert max(first.get_linewidths()) < max(second.get_linewidths())
+
+
+def test_counts_on_some_links_are_sent_to_the_function_for_them(words):
+    assert "use vi_ta.compare_counts" in words({"counts": {1: 4.1, 3: 2.2}})
+    assert "compare_counts" not in words({"few": TOO_FEW, "used links": {1: 6, 4: 6, 5: 6}})

@@ -22,6 +22,7 @@ from ..errors import InputWarning, NotConvergedWarning
 from ..io.files import writing
 from ..problem import Problem, ids
 from ..results.check import TAKEN_AS_EXACT, Check
+from ..results.counts import geh
 from ..results.result import Result
 from .candidates import by_name, solver_of, timed
 from .page import page
@@ -185,6 +186,8 @@ def compare(
             *found.violations,
             *(note for note in found.notes if note not in unsaid),
         ]
+        if not found.feasible and any("taken to carry nothing" in note for note in found.notes):
+            remarks.append("For traffic counts on some of the links, use vi_ta.compare_counts.")
         rows.append(
             {"candidate": name, "feasible": found.feasible}
             | {
@@ -237,14 +240,10 @@ def _errors(exact: Floats, error: Floats, unique: Bools) -> dict[str, float]:
     error = error[unique]
     if len(error) == 0 or np.isnan(error).any():
         return dict.fromkeys(("max_error", "rms_error", "max_geh", "geh_below_5"), np.nan)
-    geh = np.sqrt(
-        np.divide(
-            2 * error**2, 2 * exact + error, out=np.zeros_like(error), where=2 * exact + error > 0
-        )
-    )
+    by_link = geh(exact + error, exact)
     return {
         "max_error": float(np.abs(error).max()),
         "rms_error": float(np.sqrt(np.mean(error**2))),
-        "max_geh": float(geh.max()),
-        "geh_below_5": float(np.mean(geh < 5)),
+        "max_geh": float(by_link.max()),
+        "geh_below_5": float(np.mean(by_link < 5)),
     }
