@@ -1,10 +1,15 @@
 """The bridge from Pyomo to Ipopt."""
 
+import re
+
 import numpy as np
 import pyomo.environ as pyo
+import pytest
 from pytest import approx
 from scipy import sparse
 
+import vi_ta
+from vi_ta import examples
 from vi_ta.solvers.ipopt import Bridge
 
 
@@ -38,3 +43,52 @@ def test_the_bridges_derivatives_match_finite_differences():
         (bridge.hessian(point, weights[1:], weights[0]), bridge.hessianstructure())
     ).toarray()
     assert second == approx(np.tril(differences(lambda at: weights @ first(at))), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("problem", "options"),
+    [
+        (examples.braess(), {"backend": "pyomo", "method": "direct", "solver": "cyipopt"}),
+        (examples.braess(), {"method": "direct", "solver": "IPOPT"}),
+        (examples.two_route(), {"formulation": "mn-control", "step": 20, "interval": 300}),
+    ],
+)
+def test_a_linear_solver_that_is_missing_is_named(problem, options):
+    pytest.importorskip("cyipopt")
+    missing = {"linear_solver": "ma57", "hsllib": "no-such-library"}
+    with pytest.raises(vi_ta.InputError, match="linear_solver='ma57'.*Invalid option"):
+        vi_ta.solve(problem, solver_options=missing, **options)
+
+
+def test_a_control_problem_that_is_left_unsolved_gives_ipopts_reason():
+    options = {"step": 10, "interval": 120, "restart": False, "gap": 1e-12}
+    with pytest.warns(vi_ta.NotConvergedWarning):
+        result = vi_ta.solve(
+            examples.six_link(10, dynamic=True),
+            "mn-control",
+            solver_options={"max_iter": 0},
+            **options,
+        )
+    assert re.search(
+        "ended short: Maximum.(number of )?iterations", result.notes[-1], re.IGNORECASE
+    )
+
+
+@pytest.mark.parametrize(
+    ("solver", "given"),
+    [
+        ("HIGHS", {"nonsense": 1}),
+        ("HIGHS", {"presolve": "maybe"}),
+        ("SCS", {"max_iters": -1}),
+        ("OSQP", {"nonsense": 1}),
+        ("CLARABEL", {"max_iter": -1}),
+        ("CLARABEL", {"direct_solve_method": "none"}),
+        ("pounce", {"tol": -1.0}),
+    ],
+)
+def test_a_bad_option_of_any_solver_is_bad_input(solver, given):
+    options = {"backend": "pyomo"} if solver == "pounce" else {}
+    with pytest.raises(vi_ta.InputError, match=f"{solver} does not accept these solver_options"):
+        vi_ta.solve(
+            examples.braess(), method="direct", solver=solver, solver_options=given, **options
+        )

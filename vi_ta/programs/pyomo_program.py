@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import logging
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -22,6 +23,7 @@ from ..solvers.ipopt import Bridge
 from .explicit import ExplicitProgram
 
 _FEASIBILITY = 1e-5  # the share of a limit by which it may be passed; Ipopt itself keeps to 1e-4
+_LOG_SHOWN = 600  # characters from the end of a solver's log, which is where its reason stands
 # The parts of a model that are read. Any other, such as an SOSConstraint, would be passed over.
 _KNOWN_PARTS = (
     *(pyo.Var, pyo.Constraint, pyo.Objective, pyo.Expression),
@@ -58,6 +60,7 @@ class PyomoRows:
         }
         self.constraints = {part.name: part for part in model.component_objects(pyo.Constraint)}
         self.notes: list[str] = []
+        self.remarks: tuple[str, ...] = ()  # the solver's own reason, if its last run ended short
         self._as_built = self._contents()
         self._bridge: Bridge | None = None
         self._multipliers: dict[int, float] = {}
@@ -131,7 +134,8 @@ class PyomoRows:
             if solver is None and find_spec("cyipopt") is None and _found("ipopt") is not None:
                 return self.optimise("ipopt", clock, ipopt, options)
             self._bridge = self._bridge or Bridge(self.model)
-            self._bridge.solve(clock, {**ipopt, **options})
+            reason = self._bridge.solve(clock, options, ipopt)
+            self.remarks = (f"Ipopt's last run ended short: {reason}.",) if reason else ()
             self._multipliers = self._bridge.multipliers
             return None
         assert solver is not None
@@ -144,12 +148,20 @@ class PyomoRows:
             self.model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         like_ipopt = any(word in Path(name).name for word in ("ipopt", "pounce"))
         own = {**ipopt, "max_cpu_time": min(max(clock.left, 1e-3), 1e6)} if like_ipopt else {}
-        with LoggingIntercept(io.StringIO(), "pyomo", logging.WARNING):
+        with LoggingIntercept(log := io.StringIO(), "pyomo", logging.WARNING):
             try:
                 results = found.solve(self.model, options={**own, **options}, load_solutions=False)
                 self.model.solutions.load_from(results)
             except Exception as error:  # each plug-in has errors of its own
-                raise SolverError(f"{solver} returned no point: {error}", fatal=False) from None
+                said = " ".join(f"{error} {log.getvalue()[-_LOG_SHOWN:]}".split())
+                if options and re.search("OPTION_INVALID|Invalid.Option", said, re.IGNORECASE):
+                    raise InputError(
+                        f"{solver} does not accept these solver_options: {said}"
+                    ) from None
+                raise SolverError(f"{solver} returned no point: {said}", fatal=False) from None
+        ended = results.solver
+        reason = f"{solver}'s last run ended short: {ended.termination_condition}."
+        self.remarks = () if ended.status == pyo.SolverStatus.ok else (reason,)
         self._multipliers = {id(row): -value for row, value in self.model.dual.items()}
         return None
 

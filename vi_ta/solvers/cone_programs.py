@@ -111,7 +111,7 @@ def _attempt(program: ConeProgram, options: dict[str, Any], clock: Clock) -> tup
     try:
         for name, value in options.items():
             setattr(settings, name, value)
-    except (AttributeError, TypeError) as error:
+    except (AttributeError, OverflowError, TypeError) as error:
         raise InputError(f"CLARABEL does not accept these solver_options: {error}") from None
     cones = program.cones
     kinds = [

@@ -6,8 +6,9 @@ import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from .._util.clock import Clock
+from .._util.clock import Clock, OutOfTime
 from ..errors import InputError, SolverError, unknown
+from .ipopt_status import require_usable
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -67,6 +68,8 @@ def solve(
         cp.OSQP: {"eps_abs": loose, "eps_rel": loose, "time_limit": seconds, "polishing": False},
         cp.HIGHS: {"time_limit": seconds},
     }
+    if solver == cp.IPOPT and options:
+        require_usable(options)
     arguments = {"solver": solver} | defaults.get(solver, {}) | dict(options or {})
     try:
         with warnings.catch_warnings():
@@ -80,9 +83,11 @@ def solve(
         raise InputError(f"cvxpy cannot see that the program is convex: {error}") from None
     except cp.SolverError as error:
         unfit = "cannot solve this problem" in str(error) or "does not support" in str(error)
+        if options and "Unrecognized settings" in str(error):
+            raise InputError(f"{solver} does not accept these solver_options: {error}") from None
         raise SolverError(f"{solver}: {error}", fatal=unfit) from None
-    except TypeError as error:
-        if options:
+    except Exception as error:  # each solver refuses an option by an error of its own
+        if options and not isinstance(error, OutOfTime | MemoryError):
             raise InputError(f"{solver} does not accept these solver_options: {error}") from None
         raise
     if program.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):

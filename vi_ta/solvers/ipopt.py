@@ -21,6 +21,7 @@ from .._util.arrays import Floats, Ints, totals
 from .._util.clock import Clock
 from ..errors import InputError, SolverError
 from .conic import NO_IPOPT
+from .ipopt_status import complaint
 
 
 class Bridge:
@@ -150,8 +151,13 @@ class Bridge:
     def hessianstructure(self) -> tuple[Ints, Ints]:
         return self._second
 
-    def solve(self, clock: Clock, options: Mapping[str, Any]) -> None:
-        """Leave Ipopt's last point in the variables, whatever it thinks of that point."""
+    def solve(
+        self, clock: Clock, options: Mapping[str, object], defaults: Mapping[str, object]
+    ) -> str | None:
+        """Leave Ipopt's last point in the variables, whatever it thinks of that point.
+
+        Returns its reason, if it ended short. The user's `options` go before the `defaults`.
+        """
         problem_class = _problem_class()
         bridge = self
 
@@ -178,7 +184,7 @@ class Bridge:
             *_bounds(self.variables),
             *_bounds(self.constraints),
         )
-        for name, value in ({"print_level": 0, "sb": "yes"} | dict(options)).items():
+        for name, value in ({"print_level": 0, "sb": "yes", **defaults, **options}).items():
             try:
                 problem.add_option(name, value)
             except TypeError:
@@ -190,11 +196,13 @@ class Bridge:
             if refused := re.match(r"option (.*?): .*OPTION_INVALID", str(error)):
                 raise InputError(f"Ipopt does not accept the option {refused[1]}.") from None
             raise
+        reason = complaint(info, options)
         for variable, value in zip(self.variables, x.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
         self.multipliers = dict(
             zip(map(id, self.constraints), info["mult_g"].tolist(), strict=True)
         )
+        return reason
 
 
 def _problem_class() -> type:

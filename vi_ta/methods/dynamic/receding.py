@@ -61,6 +61,7 @@ class _Horizon:
         self.model = model = task.model
         self.solver = solver
         self.options = options or {}
+        self.remarks: tuple[str, ...] = ()  # the solver's, on the last interval that it failed
         self.network = RouteNetwork(model)
         self.state = self.network.empty()
         self.shares = model.shares_of(task.start)
@@ -106,6 +107,7 @@ class _Horizon:
             # The first stage is so smooth that it forgets its start, so a restart skips it.
             program.shares = self._shaken(k, random, widely=attempt >= _RESTARTS / 2)
             yield from program.refine(self.solver, self.task.clock, self.options, 1 + attempt % 2)
+        self.remarks = program.remarks or self.remarks
 
     def _shaken(self, k: int, random: np.random.Generator, widely: bool) -> Floats:
         """The best shares, with random ones for the pairs out of equilibrium.
@@ -149,7 +151,8 @@ def by_receding_horizon(
             "honour the changes made to the whole program. Use 'direct'."
         )
     yield model.price(task.start)
-    yield from map(model.price, horizon.advance())
+    for flows in horizon.advance():
+        yield replace(model.price(flows), remarks=horizon.remarks)
     if model.restart:
         yield _marched(task)
 
@@ -181,7 +184,7 @@ def by_whole_program(
             if _rank(now) < _rank(best):
                 best = now
         program.follow(model.shares_of(best.flows))
-        yield best
+        yield replace(best, remarks=program.remarks or horizon.remarks)
     if model.restart and model.review is None and (now := _marched(task)).beats(best):
         program.follow(model.shares_of(now.flows))
         yield now
