@@ -46,6 +46,20 @@ class Cones:
         """The cone of each element, each linear row counting as one."""
         return rows(starts(np.concatenate([np.ones(self.linear, np.int64), *self.lengths()])))
 
+    def nonnegative_elements(self) -> Ints:
+        """The elements of the curved cones that are never negative within them."""
+        second_order, semidefinite, exponential, power, general = self.spans()
+        lengths = self.lengths()
+        diagonals = [np.equal(*np.tril_indices(order)) for order in self.semidefinite]
+        parts = [
+            second_order.start + starts(lengths[0])[:-1],
+            semidefinite.start + np.flatnonzero(np.concatenate([np.zeros(0, bool), *diagonals])),
+            np.delete(np.arange(exponential.start, exponential.stop), slice(0, None, 3)),
+            np.delete(np.arange(power.start, power.stop), slice(2, None, 3)),
+            np.delete(np.arange(general.start, general.stop), starts(lengths[4])[1:] - 1),
+        ]
+        return np.concatenate(parts)
+
 
 def shortfall(cones: Cones, point: Floats) -> Floats:
     """How far the element that bounds each cone from above must rise for the point to be inside.

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
+from ..._util.arrays import Floats
 from ..._util.clock import Clock
 from ...certify.wardrop import Observed
-from ...errors import InfeasibleError, SolverError
+from ...errors import InfeasibleError, InputError, SolverError
 from ...programs.static.convex_model import Completion, ConvexModel
 from ...solvers.cone_programs import Solver
 from .generation import Generation
@@ -20,6 +22,7 @@ from .search import rough_equilibrium
 _MAX_ROUNDS = 40  # of each kind; a solve takes about ten
 _EXACT = 1e-12  # a gap that no further round would improve
 _STALE = 3  # rounds without a gain, after which the search for multipliers ends
+_SETTLED = 1e-9  # of a variable's size, or the objective's: a smaller change is the solver's noise
 _GAIN = 0.99  # a round that leaves more than this share of the gap has not gained
 
 
@@ -36,16 +39,19 @@ def find_multipliers(model: ConvexModel, seen: Observed) -> Completion:
     run = Generation(model, routing, clock, Solver())
     cycles = model.cycles(seen.prices)
     best = replace(run.unpriced().prices, cycles=cycles)
-    with suppress(SolverError, InfeasibleError):
-        if model.outer.own:
-            best = replace(
-                best, own=_best_own_values(Generation(model, routing, clock, Solver()), seen)
-            )
+    if model.outer.own:
+        tried = [best]
+        with suppress(SolverError, InfeasibleError):
+            for own in _own_values(Generation(model, routing, clock, Solver()), seen):
+                tried.append(replace(best, own=own))
+        # Of values that are all infeasible, the last are the nearest to meeting the constraints.
+        best = min(reversed(tried), key=lambda completion: _objective(model, seen, completion))
     least = _gap(model, seen, best)
     if least is None:
         return best
     point = replace(point, own=best.own)
-    with suppress(SolverError, InfeasibleError):
+    # Linearised, a program may have no least value: its cycles can pay, and costs no longer rise.
+    with suppress(SolverError, InputError):
         for linearised in (False, True):
             run.tangent_at = run.form.vector(point, run.w) if linearised else None
             stale = 0
@@ -72,22 +78,41 @@ def _gap(model: ConvexModel, seen: Observed, completion: Completion) -> float | 
     return model.judge(replace(seen, prices=completion)).certificate.relative_gap
 
 
-def _best_own_values(run: Generation, seen: Observed) -> dict[int, np.ndarray]:
-    """Solve the program with the flows held."""
+def _objective(model: ConvexModel, seen: Observed, completion: Completion) -> float:
+    objective = model.judge(replace(seen, prices=completion)).certificate.objective
+    return np.inf if objective is None else objective
+
+
+def _own_values(run: Generation, seen: Observed) -> Iterator[dict[int, Floats]]:
+    """Solve the program with the flows held, and give the values of each solve.
+
+    The last need not be the best: a variable that is far from its assumed size is solved for badly.
+    """
     point = run.model.point(seen)
     for _ in range(2):  # the first pass finds the variables' sizes
         run.restate(point)
         held = pinned(run.w[run.form.network], run.routing)
+        solves = 0
         for _ in range(_MAX_ROUNDS):
             before = run.w
             try:
                 master, answer = run.solve(held)
-            except SolverError:  # the values so far are the nearest to meeting the constraints
+            except SolverError:
                 break
             solution = master.solution(answer)
             run.advance(master, solution, refute=False)
-            settled = np.abs(run.w - before) <= 1e-9 * master.units.variable
-            if run.exhausted or not solution.short and (settled.all() or not run.form.smooth):
+            if run.exhausted:
                 break
+            if solution.short:
+                continue
+            solves += 1
+            if run.form.smooth:
+                settled = (np.abs(run.w - before) <= _SETTLED * master.units.variable).all()
+            else:
+                gain = abs(run.form.objective(before) - run.form.objective(run.w))
+                settled = gain <= _SETTLED * run.size or solves >= _STALE
+            if settled:
+                break
+            yield run.form.own_values(run.w)
         point = replace(point, own=run.form.own_values(run.w))
-    return dict(point.own)
+        yield dict(point.own)

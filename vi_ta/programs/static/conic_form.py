@@ -37,6 +37,7 @@ from ...language.expressions import (
 from ...language.integral import Integral, integrated
 from ...language.routes import Total, of_class_flows
 from .outer import OuterProgram, Point, evaluated
+from .vanishing import without_vanishing_powers
 
 _SMALLEST_SIZE = 0.1  # of its vector's typical element: no element is measured against less
 
@@ -68,7 +69,8 @@ class ConicForm:
         self._typical = two_samples(outer, typical, scale)
         whole, parts = self._lay_out()
         terms, rest = self._split_objective()
-        stated = [*outer.constraints.items(), *outer.domain()]
+        stated = [(name, without_vanishing_powers(c)) for name, c in outer.constraints.items()]
+        stated += outer.domain()
         self._names = [name for name, _ in stated]
         self._constraints = [substituted(self._prepared(c), parts) for _, c in stated]
         objective = substituted(self._prepared(rest), parts) + np.zeros(whole.size) @ whole

@@ -28,18 +28,22 @@ from ...models.static.tables import static_tables
 from ...problem.paths import PathFlows
 from .conic_form import ConicForm, two_samples
 from .decomposition import Cycles, decompose
-from .duality import DualBound, bound
+from .duality import DualBound, bound, own_curvature
 from .outer import OuterProgram, Point, evaluated
 from .recognition import travel_cost
 from .routable import unroutable
 from .scaling import units
+from .stationarity import stationary
 
 # An objective without travel costs may be zero at its optimum, as a perfect fit to counts is. Its
 # gap is then measured against this share of what it is at ordinary flows.
 _LEAST_BASE = 1e-4
 _LEAST_FLOW = 0.01  # of a pair's demand: the typical flow, where nearly all trips are priced out
-_LOOSE = 1e-6  # beyond this share of the base, a residual is too large to call the rest a bound
 _NO_TOLL = 1e-8  # of a typical link's price: a smaller toll is a solver's residue, and shown as 0
+_NO_BOUND = (
+    "No lower bound is proved, since a cycle or a variable without a limit is left with a price "
+    "below zero. The gap includes an estimate of what that could save."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,7 +219,9 @@ class ConvexModel(StaticModel):
         values = self.outer.values(point)
         w = form.vector(point, completion.w)
         unit = units(form, w, self.typical.flow).variable
-        found = bound(form, w, form.gradient(w), completion.multipliers, unit)
+        gradient = form.gradient(w)
+        multipliers = stationary(form, w, gradient, completion.multipliers, unit)
+        found = bound(form, w, gradient, multipliers, unit, own_curvature(form))
         objective, size = self._terms(values)
         violations = self._violations(form, point, unit, seen.slack)
         if not violations and not np.isfinite(objective):
@@ -241,7 +247,7 @@ class ConvexModel(StaticModel):
             total_cost=float((seen.x * (time + self.problem.user_classes.fixed_cost)).sum()),
             shortest_path_cost=shortest,
             objective=objective,
-            lower_bound=min(lower, objective) if found.residual <= _LOOSE * base else None,
+            lower_bound=min(lower, objective) if found.proved else None,
             details={} if self.outer.fixed_demand else {"trips": float(point.trips.sum())},
         )
         judgement = Judgement(
@@ -330,7 +336,7 @@ class ConvexModel(StaticModel):
         if seen.flows is None and proof.feasible:
             violations = unroutable(self.outer, seen.x, seen.slack)
             proof = infeasible(violations) if violations else proof
-        notes = []
+        notes = [_NO_BOUND] * (proof.feasible and proof.lower_bound is None)
         if self.outer.own and not isinstance(seen.prices, Completion):
             names = some((variable.name() for variable in self.outer.own), len(self.outer.own))
             notes.append(
