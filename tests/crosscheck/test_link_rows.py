@@ -1,5 +1,6 @@
 """Other tools' rows of results, matched to our links."""
 
+import pandas as pd
 import pytest
 from folders import ONE_LINK, has_note, read
 from pytest import approx
@@ -47,3 +48,29 @@ def test_a_link_that_was_left_out_may_have_an_empty_row(tmp_path):
 def test_dtalite_routes_name_links_by_row(tmp_path, route, by_row):
     text = f"o_zone_id,d_zone_id,node_ids,link_ids,volume\n1,2,1;3;2,{route},1000\n"
     assert has_note(checked(tmp_path, TAPLITE, text), "row numbers") == by_row
+
+
+@pytest.mark.parametrize(
+    "labelled",
+    [
+        pd.Series,
+        lambda flows: pd.Series(flows).rename_axis("link_id"),
+        lambda flows: pd.Series(flows).rename_axis("link_id").to_frame("flow"),
+        lambda flows: {"flow": pd.Series(flows).rename_axis("link_id")},
+        lambda flows: pd.Series([flows["ring"], flows["town"]], [1, 0]),
+        lambda flows: pd.Series([flows["ring"], flows["town"]], [("A", "C"), ("A", "B")]),
+    ],
+)
+def test_flows_are_read_by_their_labels(labelled):
+    links = {"link_id": ["town", "ring"], "from_node_id": "A", "to_node_id": ["B", "C"]}
+    problem = vi_ta.Problem(
+        links | {"free_flow_time": 1, "slope": 1}, {("A", "B"): 7, ("A", "C"): 3}, cost="linear"
+    )
+    assert vi_ta.check(problem, labelled({"ring": 3, "town": 7}), gap=1e-9).passed
+    assert not vi_ta.check(problem, labelled({"ring": 7, "town": 3})).passed
+
+
+def test_labels_that_may_be_ids_or_rows_are_refused():
+    links = {"link_id": [1, 0], "from_node_id": 1, "to_node_id": 2, "free_flow_time": 1, "slope": 1}
+    with pytest.raises(vi_ta.InputError, match="could be link 0 or the row"):
+        vi_ta.check(vi_ta.Problem(links, {(1, 2): 10}, cost="linear"), pd.Series([3, 7]))

@@ -45,3 +45,14 @@ def test_classes_that_tie_are_fitted_one_by_one(monkeypatch):
     problem = two_classes(examples.grid(3))
     links = vi_ta.solve(problem, method="bfw").links
     assert vi_ta.check(problem, links, strict=True).level == "routes"
+
+
+@pytest.mark.parametrize("gap", [None, 1e-9])
+@pytest.mark.parametrize("turns", [None, {"from_link_id": [5], "to_link_id": [6], "penalty": 1}])
+def test_a_strict_check_that_is_undecided_does_not_pass(gap, turns, tmp_path):
+    links = [(1, 3, 1, 0), (2, 4, 1, 0), (1, 4, 1, 0), (2, 3, 1, 0), (1, 5, 9, 0), (5, 3, 9, 0)]
+    problem = linear(links, trips((1, 3, 10), (2, 4, 10)), turns=turns)
+    found = vi_ta.check(problem, [0, 0, 10, 10, 0, 0], gap=gap, strict=True, time_limit=0)
+    found.save(tmp_path / "check")
+    for each in (found, vi_ta.load(tmp_path / "check")):
+        assert not each.passed and not each.meets(1) and each.verdict.startswith("UNDECIDED")

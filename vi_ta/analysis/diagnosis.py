@@ -8,6 +8,8 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._util import display
 from .._util.arrays import Floats
@@ -21,6 +23,7 @@ from ..methods.method import Task
 from ..models.static.separable import StaticModel
 from ..problem import Problem
 from ..problem.paths import PathFlows
+from ..results.result import Result
 
 _DIRECTIONS = 200  # each costs two evaluations of F
 _WARMING_STEPS = 10  # of MSA, which spread the trips over enough routes for links to interact
@@ -87,10 +90,10 @@ class Diagnosis:
 
 
 def diagnose(
-    target: Problem | Callable[[Floats], Any],
+    target: Problem | Callable[[Floats], ArrayLike],
     formulation: str | Formulation | None = None,
     *,
-    at: Any = None,
+    at: ArrayLike | Result | pd.DataFrame | None = None,
     **options: Any,
 ) -> Diagnosis:
     """Estimate whether F is symmetric and monotone near a point.
@@ -140,7 +143,9 @@ def diagnose(
     return _of_function(costs, h[live], target.dynamic and not isinstance(model, StaticModel))
 
 
-def _of_function(function: Callable[[Floats], Any], point: Floats, dynamic: bool) -> Diagnosis:
+def _of_function(
+    function: Callable[[Floats], ArrayLike], point: Floats, dynamic: bool
+) -> Diagnosis:
     size = point.size
     unit = float(np.abs(point).mean()) or 1.0
     point = np.where(point >= 0, np.maximum(point, _OFF_EDGE * unit), point)

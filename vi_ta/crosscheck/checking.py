@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 import os
-import warnings
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._util import options as opts
 from .._util.arrays import Floats, totals
 from .._util.clock import Clock
+from .._util.warn import warn
 from ..api import solving
 from ..api.program import Program
 from ..api.registry import Formulation
 from ..certify.balance import NOISE
 from ..certify.certificate import infeasible
 from ..certify.wardrop import Observed
-from ..errors import InputError, InputWarning
+from ..errors import InputError
 from ..io import demand as demand_files
 from ..io import exports
 from ..io.files import Reading
@@ -41,20 +42,22 @@ from .path_rows import holds_paths, read_path_flows
 from .programs import judge_of_changed, with_circulation
 from .rounding import allowed_for, rounded_numbers
 from .routability import queue_delays
-from .row_times import fitting_interval
-from .sources import as_result, flow_table
+from .row_times import fitted_to_rows
+from .sources import Flows, as_result, flow_table
+
+Trips = str | os.PathLike[str] | pd.DataFrame | Mapping[str, ArrayLike]  # a demand table or file
 
 
 def check(
     problem: Problem | Program,
-    flows: Any,
+    flows: Flows,
     formulation: str | Formulation | None = None,
     *,
     gap: float | None = None,
     strict: bool = False,
     tolerance: float = 0.0,
     time_limit: float | None = None,
-    served: Any = None,
+    served: Trips | None = None,
     columns: Mapping[str, str] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -66,15 +69,16 @@ def check(
     ----------
     problem : Problem or Program
         That the flows claim to solve. A `Program` judges them as it stands, with your changes.
-    flows : path, DataFrame, Result, mapping or array
+    flows : path, DataFrame, Result, mapping, Series or array
         Link flows or path flows: a file, a table, a result or its folder, flows by link id, or an
-        array in the order of the links.
+        array in the order of the links. A Series is read by its labels.
     formulation : str or vi_ta.extend.Formulation, optional
         By which to judge them; by default a `Result`'s own, else as in `solve`.
     gap : float, optional
         The relative gap that they must meet to pass; by default, feasibility is enough.
     strict : bool
-        For link flows, also decide whether they serve the right OD pairs.
+        For link flows, also decide whether they serve the right OD pairs. If that stays undecided,
+        they do not pass.
     tolerance : float
         The error to allow in each flow, in vehicles, beyond the rounding of its digits.
     time_limit : float, optional
@@ -102,8 +106,7 @@ def check(
     for name, value in (("gap", gap), ("tolerance", tolerance), ("time_limit", time_limit)):
         opts.number(name, value, zero=True)
     flows = as_result(flows)
-    sets_interval = isinstance(problem, Program) or isinstance(flows, Result)
-    sets_interval |= options.get("interval") is not None
+    is_program = isinstance(problem, Program)
     if isinstance(problem, Program):
         chosen, model = judge_of_changed(problem, formulation, options)
         problem = model.source
@@ -115,10 +118,8 @@ def check(
     clock = Clock(time_limit)
     reading.refuse_unused_columns()
     if holds_paths(table):
-        if not sets_interval and (interval := fitting_interval(model, table)):
-            # If it does not suit the step or the network, the flows are averaged, with a note.
-            with suppress(InputError):
-                _, model = judge_of(problem, flows, formulation, options | {"interval": interval})
+        remake = None if is_program else with_interval(problem, flows, formulation, options)
+        model = fitted_to_rows(model, [table], remake, reading.notes)
         if served is not None:
             reading.notes.append("served is not read, since path flows give each pair's trips.")
         report, level, rounding = _of_paths(model, table, tolerance, reading, clock)
@@ -134,7 +135,7 @@ def check(
     notes = (*model.notes, *reading.notes, *report.notes)
     for note in notes:
         if note != TAKEN_AS_EXACT or not report.certificate.feasible:  # else it did no harm
-            warnings.warn(note, InputWarning, stacklevel=2)
+            warn(note)
     tables = own_rows(problem, report.tables)
     return Check(
         **report.certificate.figures(),
@@ -170,6 +171,18 @@ def judge_of(
             f"The result was solved with {' and '.join(lost)}, which it cannot hold; pass that again."
         )
     return chosen, factory(restated(problem), **inherited | dict(options))
+
+
+def with_interval(
+    problem: Problem,
+    flows: Flows,
+    formulation: str | Formulation | None,
+    options: Mapping[str, object],
+) -> Callable[[float], Model] | None:
+    """What makes the model of `judge_of` with another interval, unless its own was given."""
+    if isinstance(flows, Result) or options.get("interval") is not None:
+        return None
+    return lambda length: judge_of(problem, flows, formulation, {**options, "interval": length})[1]
 
 
 def _of_paths(
@@ -212,12 +225,11 @@ def _judged(model: Model, flows: PathFlows, slack: Floats, digits: Floats, clock
     return Finding(report, "paths", rounding)
 
 
-def _served(problem: Problem, served: Any, reading: Reading) -> Served:
+def _served(problem: Problem, served: Trips, reading: Reading) -> Served:
     zones = problem.network.zone_ids
-    is_file = isinstance(served, str | os.PathLike)
     table = (
         demand_files.read_csv(Path(served), reading, zones)
-        if is_file
+        if isinstance(served, str | os.PathLike)
         else Table.of(served, "served")
     )
     ends = [table.lookup(end, zones, "a zone") for end in ("o_zone_id", "d_zone_id")]

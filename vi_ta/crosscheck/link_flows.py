@@ -16,15 +16,15 @@ from ..errors import some
 from ..models.model import Report
 from ..models.static.separable import StaticModel
 from ..problem import Problem
+from ..results.check import UNDECIDED
 from . import gap_band
 from .link_rows import LinkFlows
 from .rounding import allowed_for
-from .routability import gap_of, queue_delays, routes_within, shortfall
+from .routability import queue_delays, routes_within, shortfall
 from .route_fitting import Target
 from .turn_split import extreme_split
 
-_SAME_GAP = 1e-14  # gaps so close differ by arithmetic alone
-_UNDECIDED = "The search for routes within the flows ended undecided; only balance is proved."
+_SAME_COST = 1e-14  # of all that the flows cost: penalties so close differ by arithmetic alone
 _NEARLY_CHEAPEST = (
     "Link flows do not say who turns where. They are charged the turns of the cheapest routes that "
     "were found within them, so the gap is an upper bound. Path flows give it exactly."
@@ -98,7 +98,9 @@ def of_link_flows(
         if level == "balance" and not np.array_equal(turned := with_turns(dearest=True), seen.x):
             dearest = replace(seen, x=turned)
         upper = judgement if dearest is seen else model.judge(dearest)
-        is_open = gap_of(upper) - gap_of(judgement) > _SAME_GAP
+        # The gap cannot tell: flows that pay too little for their turns lie below a program's bound.
+        penalties = ((dearest.x - seen.x) * model.problem.user_classes.fixed_cost).sum()
+        is_open = bool(penalties > _SAME_COST * np.abs(seen.x * judgement.cost).sum())
         margin = np.pad(slack, turn_links, constant_values=2 * slack.max())
         violations = _too_cheap(dearest.x, upper, margin, allowance)
         if not violations and level == "balance" and (strict or is_open):
@@ -106,7 +108,7 @@ def of_link_flows(
             target = Target(seen.x, bound, judgement.cost, least)
             routing = routes_within(model, target, clock, cheapest=is_open, decide=strict)
             if routing.fits is None:
-                notes.append(_DEAREST_TURNS if is_open else _UNDECIDED)
+                notes += [_DEAREST_TURNS] * is_open + [UNDECIDED] * strict
                 seen = dearest if is_open else seen
             elif not routing.fits:
                 violations = [shortfall(problem, routing)]

@@ -17,7 +17,6 @@ from ..problem.table import Table
 from . import vehicle_rows
 from .rounding import rounded_numbers
 from .row_numbers import from_row_numbers
-from .row_times import averaging_notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +45,13 @@ def holds_paths(table: Table) -> bool:
 
 
 def read_path_flows(model: Model, table: Table, notes: list[str]) -> ListedFlows:
-    """The flows of a table for which `holds_paths` is true."""
+    """The flows of a table for which `holds_paths` is true, averaged over the model's intervals."""
     problem = model.source
     if vehicle_rows.holds_vehicles(table) and (problem.dynamic or "flow" not in table):
         return _read_vehicles(model, table, notes)
     table = _assigned_rows(problem, table, notes)
     flow, slack = rounded_numbers(table, "flow")
     h = model.spread(table, flow)
-    notes += averaging_notes(model, table)
     routes = _read_routes(problem, table, flow, slack)
     total = np.zeros((len(routes.paths), *h.shape[1:]))
     np.add.at(total, routes.path, np.maximum(h[routes.rows], 0.0))

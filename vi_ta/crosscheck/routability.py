@@ -71,10 +71,12 @@ def queue_delays(model: StaticModel, seen: Observed, clock: Clock) -> Floats:
         return delays
     # Under elastic demand a queue also deters trips, of which that program knows nothing.
     solved = side_solve(model, GP, _TIGHT_GAP, clock).flows.prices
-    return min(delays, solved, key=lambda prices: gap_of(model.judge(replace(seen, prices=prices))))
+    return min(
+        delays, solved, key=lambda prices: _gap_of(model.judge(replace(seen, prices=prices)))
+    )
 
 
-def gap_of(judgement: Judgement) -> float:
+def _gap_of(judgement: Judgement) -> float:
     """The relative gap, which is infinite for flows that are not feasible."""
     gap = judgement.certificate.relative_gap
     return np.inf if gap is None else gap

@@ -6,50 +6,58 @@ it, which can hide a queue.
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
 import numpy as np
 
 from .._util.arrays import Floats
+from ..errors import InputError
 from ..models.model import Model
 from ..problem.table import Table
-from ..problem.timing import common_measure, departure_span, whole_above
+from ..problem.timing import MAX_INTERVALS, Departures, common_measure, whole_above
 
-_MAX_INTERVALS = 5000  # as many as a loading has steps, unless the user asks for more
 _ON_EDGE = 1e-6  # the share of an interval within which a time counts as its edge
 
 
-def fitting_interval(model: Model, table: Table) -> float | None:
-    """An interval within which no flow changes, if the model's is not one. It is never longer."""
-    if not _changes_within(model, table):
-        return None
-    measure = common_measure(_edges(model, table))
-    if measure * _MAX_INTERVALS < departure_span(model.source):
-        return None
-    return measure / whole_above(measure / model.settings()["interval"])
+def fitted_to_rows(
+    model: Model,
+    tables: Sequence[Table],
+    with_interval: Callable[[float], Model] | None,
+    notes: list[str],
+) -> Model:
+    """The model, or one `with_interval` so much shorter that no flow changes within an interval.
 
-
-def averaging_notes(model: Model, table: Table) -> list[str]:
-    """A note if the flows that are judged are not those of the table."""
-    if not _changes_within(model, table):
-        return []
-    return [
-        f"{table.source}: some flows start or end inside a {model.settings()['interval']:g} s "
-        "interval. What is judged is their average over the interval, which may hide a queue. "
-        "To judge them as they are, give an `interval` that divides their times."
+    A note names each table whose flows are averaged all the same.
+    """
+    departures: Departures | None = getattr(model, "departures", None)
+    timed = [table for table in tables if "start_time" in table and "flow" in table]
+    if departures is None or not timed:
+        return model
+    edges = [_edges(table) - departures.begin for table in timed]
+    interval = departures.interval
+    if with_interval is not None and any(_within(times, interval) for times in edges):
+        measure = common_measure(np.concatenate(edges))
+        if measure * MAX_INTERVALS >= departures.end - departures.begin:
+            with suppress(InputError):  # it may not suit the step or the network
+                return with_interval(measure / whole_above(measure / interval))
+    notes += [
+        f"{table.source}: some flows start or end inside a {interval:g} s interval. What is judged "
+        "is their average over the interval, which may hide a queue. To judge them as they are, "
+        "give an `interval` that divides their times."
+        for table, times in zip(timed, edges, strict=True)
+        if _within(times, interval)
     ]
+    return model
 
 
-def _changes_within(model: Model, table: Table) -> bool:
-    interval = model.settings().get("interval")
-    if not model.source.dynamic or interval is None or "start_time" not in table:
-        return False
-    places = _edges(model, table) / interval
+def _within(times: Floats, interval: float) -> bool:
+    places = times / interval
     return bool((np.abs(places - places.round()) > _ON_EDGE).any())
 
 
-def _edges(model: Model, table: Table) -> Floats:
-    """When the rows start and end, in seconds from the demand's first departure."""
-    problem = model.source
-    begin = problem.demand["start_time"].to_numpy(float)[problem.pairs.of_row >= 0].min()
+def _edges(table: Table) -> Floats:
+    """When the rows start and end."""
     columns = [name for name in ("start_time", "end_time") if name in table]
     times = np.concatenate([table.floats(table.frame[name].to_numpy(object)) for name in columns])
-    return np.unique(times[np.isfinite(times)]) - float(begin)
+    return np.unique(times[np.isfinite(times)])

@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..io import store
 from ..io.files import Reading, plain_name
 from ..io.flow_files import ALIASES, read_flows
 from ..problem import Problem
+from ..problem.link_values import LinkValues, given_cells
 from ..problem.table import Table
 from ..results.result import Result
 from ..results.saved import load
 
+# What `check` takes: a file or a folder, a result, a table or its columns, or flows by link or class.
+Flows = os.PathLike[str] | Result | Mapping[str, ArrayLike] | LinkValues | Sequence[ArrayLike]
+_Given = TypeVar("_Given")
 
-def as_result(flows: Any) -> Any:
+
+def as_result(flows: _Given) -> _Given | Result:
     """A folder of results as its `Result`; anything else as it is."""
     if isinstance(flows, str | os.PathLike) and (Path(flows) / store.SUMMARY).is_file():
         saved = load(flows)
@@ -30,7 +36,7 @@ def as_result(flows: Any) -> Any:
     return flows
 
 
-def flow_table(problem: Problem, flows: Any, reading: Reading) -> Table:
+def flow_table(problem: Problem, flows: Flows, reading: Reading) -> Table:
     if isinstance(flows, Result):
         flows = flows.paths
     if isinstance(flows, str | os.PathLike):
@@ -39,12 +45,18 @@ def flow_table(problem: Problem, flows: Any, reading: Reading) -> Table:
                 f"{flows} is a folder without vi_ta's results; name the file of flows."
             )
         return read_flows(Path(flows), reading)
-    if isinstance(flows, pd.Series) and flows.index.name != "link_id":
-        flows = flows.to_numpy()
-    if isinstance(flows, pd.Series | Mapping) and all(
-        np.ndim(value) == 0 for value in dict(flows).values()
+    if isinstance(flows, pd.Series) or (
+        isinstance(flows, Mapping) and all(np.ndim(value) == 0 for value in flows.values())
     ):
-        flows = pd.DataFrame({"link_id": list(flows.keys()), "flow": list(dict(flows).values())})
+        flows = given_cells(problem.network, problem.links, flows, "flows")[1].frame
+        flows = flows.set_axis(["flow"], axis=1)
+    if isinstance(flows, list | tuple) and any(
+        isinstance(row, pd.Series | Mapping) for row in flows
+    ):
+        raise InputError(
+            "The flows of each class have labels, which a list would lose. Give one table, with "
+            "link_id and a column flow_<class> for each class."
+        )
     if not isinstance(flows, pd.DataFrame | Mapping):
         values = np.atleast_2d(np.asarray(flows))
         size = problem.network.size
@@ -59,9 +71,9 @@ def flow_table(problem: Problem, flows: Any, reading: Reading) -> Table:
             ["flow"] if len(values) == 1 else [f"flow_{name}" for name in problem.user_classes.ids]
         )
         flows = {"link_id": problem.network.link_ids} | dict(zip(names, values, strict=True))
-    if isinstance(flows, pd.DataFrame) and flows.index.name == "link_id" and "link_id" not in flows:
-        flows = flows.reset_index()
     table = Table.of(flows, "flows")
+    if named := [n for n in table.frame.index.names if n is not None and n not in table.frame]:
+        table.frame = table.frame.reset_index(named)
     reading.renamed |= reading.columns.keys() & set(table.frame.columns)
     names = [plain_name(str(reading.columns.get(name, name))) for name in table.frame.columns]
     for theirs, ours in ALIASES.items():

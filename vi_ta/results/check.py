@@ -6,7 +6,6 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -23,6 +22,7 @@ TAKEN_AS_EXACT = (
     "The flows have too few digits to allow for their rounding, and are taken as exact (see "
     "tolerance)."
 )
+UNDECIDED = "The search for routes within the flows ended undecided; only balance is proved."
 _FULL_PRECISION = 1e-13  # rounding that moves a gap by less is that of arithmetic, and not shown
 
 
@@ -59,19 +59,25 @@ class Check(Certificate):
     target_gap: float | None = None
     rounding: float = 0.0
     notes: tuple[str, ...] = ()
-    tables: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tables", Tables(self.tables))
 
     @property
     def passed(self) -> bool:
-        """Whether the flows are feasible and, if a gap was asked for, within it."""
-        return self.feasible if self.target_gap is None else self.meets(self.target_gap)
+        """Whether the flows are feasible and, if a gap was asked for, within it.
+
+        A strict check that ended undecided has not passed.
+        """
+        if self.target_gap is None:
+            return self.feasible and UNDECIDED not in self.notes
+        return self.meets(self.target_gap)
 
     def meets(self, gap: float) -> bool:
         # Below zero, a gap is rounding error, and no nearer to equilibrium than one above.
-        return self.feasible and self.relative_gap is not None and abs(self.relative_gap) <= gap
+        within = self.relative_gap is not None and abs(self.relative_gap) <= gap
+        return self.feasible and within and UNDECIDED not in self.notes
 
     def worst_pairs(self, count: int = 10) -> pd.DataFrame:
         """For path flows: the OD pairs that spend most above their least cost."""
@@ -86,6 +92,11 @@ class Check(Certificate):
         """One sentence on the flows."""
         if self.relative_gap is None:
             return "FAILED: the flows are infeasible, so they have no gap."
+        if UNDECIDED in self.notes:
+            return (
+                f"UNDECIDED: the flows balance, with relative gap {self.relative_gap:.4e}, but "
+                "routes that serve every OD pair were neither found nor ruled out."
+            )
         found = f"feasible, relative gap {self.relative_gap:.4e}"
         if self.target_gap is None:
             return f"Checked: {found}. No target gap was given."
