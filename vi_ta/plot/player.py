@@ -23,7 +23,7 @@ from ..results.result import Result
 from .layout import draw_out
 from .occupancy import colors, congestion, head_count, occupancy
 from .series import timed
-from .sheet import Sheet
+from .svg_map import SvgMap
 
 # Together these keep the page of a city at about a megabyte.
 _FRAMES = 150
@@ -146,8 +146,8 @@ def animation(problem: Problem, result: Result, **options: Any) -> Animation:
     at_nodes[at_nodes < _nobody(traffic)] = 0
     origins = np.flatnonzero(at_nodes.any(axis=0))
     waiting = at_nodes[:, origins]
-    sheet = Sheet(drawing)
-    radii = sheet.radii(waiting)
+    picture = SvgMap(drawing)
+    radii = picture.radii(waiting)
 
     names = drawing.node_ids[origins]
     captions = [_caption(*now, names) for now in zip(times, driving[shown], waiting, strict=True)]
@@ -165,11 +165,11 @@ def animation(problem: Problem, result: Result, **options: Any) -> Animation:
     }
     fields = {
         "title": escape(problem.name or "Traffic"),
-        "map": sheet.svg(
-            sheet.discs(origins, radii[fullest]),
-            sheet.roads(list(links["link_id"]), [cut / cut[-1] for cut in cuts], fills),
-            sheet.arrows(arrowed, arrows[fullest, arrowed]),
-            sheet.names(list(links["link_id"])),
+        "map": picture.svg(
+            picture.discs(origins, radii[fullest]),
+            picture.roads(list(links["link_id"]), [cut / cut[-1] for cut in cuts], fills),
+            picture.arrows(arrowed, arrows[fullest, arrowed]),
+            picture.names(list(links["link_id"])),
         ),
         "caveat": drawing.caveat + _UNMETERED * bool(result.settings.get("metering")),
         "caption": escape(captions[fullest]),

@@ -18,7 +18,7 @@ _BEYOND_NAME = 17  # pixels: the radius at which a disc shows around its node's 
 _ARROW_AT = 0.6  # of the way along a link, so that those of a two-way street do not meet
 
 
-class Sheet:
+class SvgMap:
     """A drawing of a network, scaled to pixels."""
 
     def __init__(self, drawing: Drawing) -> None:
