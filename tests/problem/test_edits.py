@@ -236,3 +236,27 @@ def test_text_and_negative_values_can_be_set(roads):
 def test_bad_edits_are_refused(roads, change, message):
     with pytest.raises(InputError, match=message):
         roads.changed(**change)
+
+
+def test_what_a_scenario_cannot_use_is_named():
+    braess = vi_ta.examples.braess()
+    with pytest.warns(InputWarning, match="the cost is linear"):
+        braess.changed(set_links={"capacity": {1: 5}})
+    with pytest.warns(InputWarning, match="not used: the columns tol"):
+        braess.changed(add_links=braess.links[:1].assign(link_id=9, tol=4))
+    with pytest.warns(InputWarning, match="not multiplied by lanes"):
+        vi_ta.read(PLANNING / "coordinates").changed(add_links=NEW | {"link_id": 9})
+    assert braess.changed(add_links=[], close=[]).links.equals(braess.links)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_edit_repeats_no_warning(tmp_path):
+    (tmp_path / "link.csv").write_text("from_node_id,to_node_id,free_flow_time,capacity\n1,2,5,9\n")
+    with pytest.warns(InputWarning):
+        base = vi_ta.read(tmp_path, demand={(1, 2): 4})
+    assert base.changed(set_links={"capacity": 8}).links["capacity"][0] == 8
+
+
+def test_a_first_length_is_no_change_of_length():
+    braess = vi_ta.examples.braess()
+    assert braess.changed(set_links={"length": 2}).notes == braess.notes

@@ -58,7 +58,7 @@ def reporting() -> Iterator[None]:
     """Show notes and errors as plain lines on standard error."""
     seen: set[str] = set()
 
-    def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
+    def show(message: Warning | str, category: type[Warning], *_: object) -> None:
         if str(message) not in seen:
             seen.add(str(message))
             print(

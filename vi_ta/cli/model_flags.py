@@ -70,7 +70,7 @@ class ModelFlags:
             problem = vi_ta.make_dynamic(problem, self.duration)
         return lengthened(problem, self.min_time or 0.0)
 
-    def options(self, *reserved: Callable[..., Any]) -> dict[str, Any]:
+    def options(self, *reserved: Callable[..., object]) -> dict[str, Any]:
         """The options of the formulation and method. Arguments of `reserved` have flags instead."""
         given = {name: getattr(self, name) for name in _MODEL if getattr(self, name) is not None}
         for name, text in pairs(self.option, "--option").items():

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import json
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from .._util.arrays import Ids
+from .._util.arrays import Floats, Ids
 from .._util.optional import library
-from ..errors import InputError, InputWarning, some
+from .._util.warn import warn
+from ..errors import InputError, some
 from ..problem import Problem, geometry, ids
 from . import omx
 from .files import writing
+
+if TYPE_CHECKING:
+    import geopandas
 
 
 def place_tables(problem: Problem) -> dict[str, Callable[[], pd.DataFrame]]:
@@ -81,10 +84,8 @@ def _shapes(
             "problem has neither."
         )
     if bare := list(links["link_id"][[not line for line in lines]].unique()):
-        warnings.warn(
+        warn(
             f"Links {some(bare, len(bare))} lack coordinates, and have no geometry.",
-            InputWarning,
-            stacklevel=4,
         )
     return lines, crs
 
@@ -99,13 +100,13 @@ def _with_uniform_ids(links: pd.DataFrame) -> pd.DataFrame:
     return links.assign(**{column: links[column].map(ids.key) for column in mixed})
 
 
-def geodataframe(tables: Mapping[str, pd.DataFrame]) -> Any:
+def geodataframe(tables: Mapping[str, pd.DataFrame]) -> geopandas.GeoDataFrame:
     """A result's `links` with each one's geometry, in the problem's coordinate system."""
-    geopandas = library("geopandas", "geo", "GeoDataFrames")
+    gis = library("geopandas", "geo", "GeoDataFrames")
     links = _with_uniform_ids(tables["links"])
     lines, crs = _shapes(links, tables)
-    shapes = geopandas.GeoSeries.from_wkt([line or None for line in lines], links.index, crs=crs)
-    return geopandas.GeoDataFrame(links, geometry=shapes)
+    shapes = gis.GeoSeries.from_wkt([line or None for line in lines], links.index, crs=crs)
+    return gis.GeoDataFrame(links, geometry=shapes)
 
 
 def write_links(path: Path, tables: Mapping[str, pd.DataFrame], overwrite: bool) -> None:
@@ -129,14 +130,12 @@ def write_links(path: Path, tables: Mapping[str, pd.DataFrame], overwrite: bool)
         collection = {"type": "FeatureCollection", "features": features}
         scratch.write_text(json.dumps(collection, allow_nan=False, default=str), encoding="utf-8")
     if any((np.abs(part) > (180, 90)).any() for parts in drawn for part in parts):
-        warnings.warn(
+        warn(
             f"{path}: the coordinates are not longitude and latitude; set their system in your GIS.",
-            InputWarning,
-            stacklevel=3,
         )
 
 
-def _geojson(parts: list[Any]) -> dict[str, Any] | None:
+def _geojson(parts: list[Floats]) -> dict[str, object] | None:
     if len(parts) > 1:
         return {"type": "MultiLineString", "coordinates": [part.tolist() for part in parts]}
     return {"type": "LineString", "coordinates": parts[0].tolist()} if parts else None

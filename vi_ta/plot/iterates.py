@@ -5,11 +5,11 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from .._util.arrays import Floats
@@ -24,7 +24,7 @@ from ..problem.paths import PathFlows
 from ..routing.enumeration import all_routes
 from .canvas import GREY, WIDTH, Picture, canvas, literal
 
-Stepper = str | Method | Callable[[Problem], Iterable[Any]]
+Stepper = str | Method | Callable[[Problem], Iterable[ArrayLike]]
 _TINY_GAP = 1e-14  # so that a method stops early only if it has arrived
 _NEEDS = "plot.steps needs a static problem in which just one OD pair has a choice, of two routes."
 
@@ -60,7 +60,7 @@ class _TwoRoutes:
     def costs(self, first: float) -> Floats:
         return self.model.path_costs(PathFlows(self.paths, self._path_flows(first)))[self.routes]
 
-    def first_flow(self, link_flow: Any, name: str) -> float:
+    def first_flow(self, link_flow: Floats, name: str) -> float:
         flow = np.asarray(link_flow, float)
         if flow.shape == self._base.shape:
             first = float((flow - self._base) @ self._slope / (self._slope @ self._slope))
@@ -138,10 +138,10 @@ def steps(
     return figure
 
 
-def _link_flows(problem: Problem, method: Stepper, iterations: int) -> list[Any]:
+def _link_flows(problem: Problem, method: Stepper, iterations: int) -> list[Floats]:
     if not isinstance(method, str | Method):
         return [np.array(flow) for flow in islice(method(problem), iterations + 1)]
-    seen: list[Any] = []
+    seen: list[Floats] = []
 
     def record(progress: Progress) -> None:
         seen.append(np.array(progress.link_flow))

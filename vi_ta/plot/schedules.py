@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -20,7 +18,7 @@ _SHORTEST_RAMP = 1e-3  # seconds, over which vehicles that arrive all at once ar
 
 
 def departures(
-    result: Result, pair: tuple[Any, Any] | None = None, *, ax: Axes | None = None
+    result: Result, pair: tuple[object, object] | None = None, *, ax: Axes | None = None
 ) -> Figure:
     """The cumulative curves of departures, of arrivals and of wished arrivals.
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -67,14 +66,14 @@ def draw_gaps(histories: Mapping[str, pd.DataFrame], ax: Axes | None = None) -> 
     return figure
 
 
-def timed(result: Any, name: str) -> pd.DataFrame:
+def timed(result: Result, name: str) -> pd.DataFrame:
     table: pd.DataFrame = result.tables[name]
     if "time" not in table and "start_time" not in table:
         raise InputError("This plot needs a dynamic result.")
     return table
 
 
-def paths(result: Result, pair: tuple[Any, Any] | None = None) -> Figure:
+def paths(result: Result, pair: tuple[object, object] | None = None) -> Figure:
     """The flows and costs of one OD pair's paths by departure time.
 
     Parameters
@@ -138,7 +137,7 @@ def paths(result: Result, pair: tuple[Any, Any] | None = None) -> Figure:
     return figure
 
 
-def cumulative(result: Result, link_id: Any = None, *, ax: Axes | None = None) -> Figure:
+def cumulative(result: Result, link_id: object = None, *, ax: Axes | None = None) -> Figure:
     """The vehicles that have entered a link and those that have left it, against time.
 
     The vertical distance between the curves is the vehicles on the link, and the horizontal

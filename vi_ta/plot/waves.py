@@ -24,7 +24,7 @@ _BESIDE["bbox"] = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.
 
 
 def density(
-    problem: Problem, result: Result, path: Any = None, *, ax: Axes | None = None, **options: Any
+    problem: Problem, result: Result, path: object = None, *, ax: Axes | None = None, **options: Any
 ) -> Figure:
     """The density along a path against time, as a share of jam density.
 

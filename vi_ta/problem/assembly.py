@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from . import geometry, link_table, matrix
 from .classes import Classes, read_classes
 from .demand import Pairs, read_pairs
 from .derivation import Derivation
+from .edits import Arguments
 from .link_costs import read_cost
 from .network import Network, read_network
 from .path_table import read_given_paths
@@ -36,7 +37,7 @@ class Arrays(NamedTuple):
     derivation: Derivation
 
 
-def assemble(given: dict[str, Any]) -> tuple[dict[str, Any], Arrays, list[str]]:
+def assemble(given: Arguments) -> tuple[Arguments, Arrays, list[str]]:
     """The arguments in their settled form, the arrays, and the notes that deserve a warning.
 
     Settled arguments give the same problem again: defaults are filled in, capacities are those of

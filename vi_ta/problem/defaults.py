@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,8 @@ FILLABLE = (
     "toll",
 )
 EVERY_TYPE = "*"
+# Values by link type and column, or a table of them. The keys are Any, as a Mapping's are invariant.
+Defaults = Mapping[Any, object] | pd.DataFrame | Table
 
 
 def defaults_for(links: Table, given: object, notes: list[str]) -> dict[str, Floats]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..costs.picked import Picked
 from ..errors import unknown
 from . import geometry, ids
 from .derivation import Derivation
+from .link_costs import families
 from .link_edits import LinkEdit
 from .link_table import BY_LANE
 from .table import Table
@@ -21,6 +23,7 @@ from .units import Units
 
 Arguments = dict[str, Any]  # of `Problem`, by name
 UNITS = ("length_unit", "speed_unit", "time_unit")
+_OF_A_TABLE = re.compile(r"\w+ table[:,] ")
 _OF_NODES = ("zone_id", "through", "node_type", "is_centroid", "x_coord", "y_coord")
 _OF_THE_COST = ("free_flow_time", "capacity", "b", "power", "slope", "alpha")
 
@@ -61,6 +64,8 @@ def edited(
         arguments |= dict(zip(UNITS, (now.length, now.speed, now.time), strict=True))
         if isinstance(settled["cost"], LinkCost) and "cost" not in changes:
             arguments["cost"] = _own_cost(settled["cost"], old, edit, notes)
+        elif isinstance(arguments["cost"], str) and "start_time" not in settled["demand"]:
+            edit.note_linear(families(links, arguments["cost"])["linear"])
     else:
         links.derivation = derivation
     other_family = isinstance(arguments["cost"], str) and arguments["cost"] != settled["cost"]
@@ -74,6 +79,17 @@ def edited(
         "defaults": None,
         "notes": tuple(dict.fromkeys(notes)),
     }
+
+
+def new_notes(notes: Iterable[str], earlier: Iterable[str]) -> list[str]:
+    """The notes that say something new. An edited table has lost its file's name, so that is no news."""
+
+    def gist(note: str) -> str:
+        return note.partition(": ")[2] or note
+
+    known = set(earlier)
+    gists = set(map(gist, known))
+    return [n for n in notes if n not in known and not (_OF_A_TABLE.match(n) and gist(n) in gists)]
 
 
 def with_former_columns(nodes: Table, former: Table | pd.DataFrame, notes: list[str]) -> Table:

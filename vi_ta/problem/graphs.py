@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Set
-from typing import Any
+from collections.abc import Collection, Hashable, Mapping, Set
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,15 @@ from scipy import sparse
 from .._util.optional import library
 from ..errors import InputError, unknown
 from . import geometry, link_table, matrix, osm
-from .link_table import Units
+from .edits import Arguments
+from .matrix import DemandLike
 from .table import Table
+from .units import Units
+
+if TYPE_CHECKING:
+    import networkx
+
+Zones = Collection[Hashable]  # the nodes that are zones, or a mapping from each to its zone id
 
 # The arguments of a Problem that travel as attributes of the graph.
 SETTINGS = (
@@ -32,8 +39,8 @@ _RECORDED_ENDS = (("from", "to"), ("from_node_id", "to_node_id"))
 
 
 def arguments_from(
-    graph: Any, columns: Mapping[str, str], zones: Any, options: dict[str, Any]
-) -> dict[str, Any]:
+    graph: networkx.Graph, columns: Mapping[str, str], zones: Zones | None, options: Arguments
+) -> Arguments:
     """The arguments of a Problem, but for its demand. `options` override the graph's own."""
     if not (hasattr(graph, "is_multigraph") and hasattr(graph, "edges")):
         raise InputError(f"`graph` must be a NetworkX graph, not {type(graph).__name__}.")
@@ -53,7 +60,7 @@ def arguments_from(
     return arguments | {"links": links, "nodes": nodes, "notes": notes}
 
 
-def labelled(demand: Any, zones: Any) -> Any:
+def labelled(demand: Any, zones: Zones | None) -> DemandLike:
     """A matrix without labels has its rows and columns in the order in which `zones` was given."""
     if zones is None or isinstance(zones, Set):
         return demand
@@ -69,7 +76,7 @@ def labelled(demand: Any, zones: Any) -> Any:
     return frame.set_axis(labels).set_axis(labels, axis=1)
 
 
-def _links(graph: Any, columns: Mapping[str, str]) -> Table:
+def _links(graph: networkx.Graph, columns: Mapping[str, str]) -> Table:
     rows = []
     edges = graph.edges(keys=True, data=True) if graph.is_multigraph() else graph.edges(data=True)
     for tail, head, *key, data in edges:
@@ -91,11 +98,11 @@ def _links(graph: Any, columns: Mapping[str, str]) -> Table:
     return Table(frame, "the graph's edge table")
 
 
-def _recorded_ends(data: Mapping[str, Any]) -> list[tuple[Any, Any]]:
+def _recorded_ends(data: Mapping[str, object]) -> list[tuple[object, object]]:
     return [(data.get(tail), data.get(head)) for tail, head in _RECORDED_ENDS]
 
 
-def _settle_directions(graph: Any, links: Table, notes: list[str]) -> None:
+def _settle_directions(graph: networkx.Graph, links: Table, notes: list[str]) -> None:
     """Fill in `directed`. An undirected graph forgets which way a one-way street runs, so such an
     edge must record it."""
     if graph.is_directed():
@@ -126,7 +133,7 @@ def _settle_directions(graph: Any, links: Table, notes: list[str]) -> None:
     links.frame["directed"] = one_way
 
 
-def _nodes(graph: Any, zones: Any) -> pd.DataFrame:
+def _nodes(graph: networkx.Graph, zones: Zones | None) -> pd.DataFrame:
     rows = []
     for node, data in graph.nodes(data=True):
         x, y = data["pos"][:2] if "pos" in data else (data.get("x"), data.get("y"))
@@ -151,7 +158,9 @@ def _draw_from_tail_to_head(links: Table, nodes: pd.DataFrame) -> None:
     link_table.turn_geometry(links, distance[:, 1] < distance[:, 0])
 
 
-def graph_of(links: pd.DataFrame, nodes: pd.DataFrame, settings: Mapping[str, Any]) -> Any:
+def graph_of(
+    links: pd.DataFrame, nodes: pd.DataFrame, settings: Arguments
+) -> networkx.MultiDiGraph:
     """A MultiDiGraph whose edge keys are the link ids. Blank cells give no attribute."""
     graph = library("networkx", "graphs", "Graphs").MultiDiGraph()
     graph.graph |= {

@@ -122,6 +122,13 @@ class LinkEdit:
         )
         return links
 
+    def note_linear(self, linear: Bools) -> None:
+        """A linear cost reads none of the columns of BPR's function."""
+        self._note(
+            linear & self._edited("lanes", "capacity", "b", "power") & ~self._edited("slope"),
+            "the cost is linear, so lanes, capacity, b and power do not change the travel time",
+        )
+
     def differs(self, column: str) -> Bools:
         tables = self.before, self.links
         if column in TYPE_COLUMNS:
@@ -197,7 +204,8 @@ class LinkEdit:
 
     def _note_added(self, per_lane: Bools, now: Derivation) -> None:
         links = self.links
-        if self.was.capacity_per != "lane" or not self.is_new.any():
+        # Input by the whole link leaves no doubt, if it had links of several lanes itself.
+        if self.was.capacity_per == "link" and (self.old.peek("lanes") > 1).any():
             return
         given = self.is_new & (links.peek("lanes") > 1) & ~links.blank("capacity")
         given &= ~now.fills("capacity")
@@ -240,14 +248,15 @@ class LinkEdit:
     def _follow_speed(self, now: Derivation) -> None:
         """A time that the link states changes as length over speed does."""
         old, new = (table.peek("free_speed") for table in (self.before, self.links))
-        rows = self._edited("length") | ~np.isclose(old, new, _SAME, 0, equal_nan=True)
+        lengthened = self._edited("length") & ~self.before.blank("length")
+        rows = lengthened | ~np.isclose(old, new, _SAME, 0, equal_nan=True)
         rows &= ~self.is_new & ~now.fills(_TIME) & ~(np.isnan(new) & ~np.isnan(old))
         if not rows.any():
             return
         self.links.numbers("free_speed", np.nan, rows=rows & (old > 0), positive=True)
         with np.errstate(divide="ignore", invalid="ignore"):
             old_length, length = (table.peek("length") for table in (self.before, self.links))
-            ratio = np.where(self._edited("length"), length / old_length, 1.0) * old / new
+            ratio = np.where(lengthened, length / old_length, 1.0) * old / new
         for sizes, before, after, power in (
             (METRES, self.was.units.length, now.units.length, 1),
             (METRES_A_SECOND, self.was.units.speed, now.units.speed, -1),

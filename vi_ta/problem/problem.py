@@ -5,28 +5,32 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from .._util import options as opts
-from .._util.arrays import Bools, Floats, Index, freeze
+from .._util.arrays import Bools, Floats, Ids, Index, Ints, freeze
 from .._util.warn import warn
 from ..costs.base import LinkCost
 from ..errors import InputError
 from . import geometry, graphs
 from .assembly import assemble
 from .classes import Classes
+from .defaults import Defaults
 from .demand import Pairs
 from .derivation import Derivation
-from .edits import Arguments, edited
+from .edits import Arguments, edited, new_notes
 from .link_values import LinkValues, given_cells
 from .matrix import DemandLike
 from .network import Network
 from .paths import PathSet
 from .scenario import LinkIds, scenario_changes
 from .table import TableLike
+
+if TYPE_CHECKING:
+    import networkx
 
 # Arguments that a scenario applies with its edits to links, since they may need those: a toll factor
 # needs tolls, and the trips of a new zone need its connectors.
@@ -137,7 +141,7 @@ class Problem:
         distance_factor: float = 0.0,
         drop_unreachable: bool = False,
         drop_unknown_zones: bool = False,
-        defaults: Mapping[Any, Any] | pd.DataFrame | None = None,
+        defaults: Defaults | None = None,
         capacity_per: Literal["link", "lane"] | None = None,
         time_unit: str | None = None,
         length_unit: str | None = None,
@@ -192,12 +196,12 @@ class Problem:
 
     @staticmethod
     def from_networkx(
-        graph: Any,
+        graph: networkx.Graph,
         demand: DemandLike,
         *,
-        zones: Mapping[Any, Any] | Sequence[Any] | None = None,
+        zones: graphs.Zones | None = None,
         columns: Mapping[str, str] | None = None,
-        defaults: Mapping[Any, Any] | pd.DataFrame | None = None,
+        defaults: Defaults | None = None,
         **options: Any,
     ) -> Problem:
         """A problem on the edges of a NetworkX graph, such as one from OSMnx.
@@ -240,7 +244,7 @@ class Problem:
         arguments = graphs.arguments_from(graph, columns or {}, zones, options)
         return Problem(demand=graphs.labelled(demand, zones), defaults=defaults, **arguments)
 
-    def to_networkx(self) -> Any:
+    def to_networkx(self) -> networkx.MultiDiGraph:
         """The network as a graph that `from_networkx` takes back.
 
         Returns
@@ -357,9 +361,8 @@ class Problem:
         return problem
 
     def _warn_of_notes_since(self, earlier: Problem) -> None:
-        for note in self.notes:
-            if note not in earlier.notes:
-                warn(note)
+        for note in new_notes(self.notes, earlier.notes):
+            warn(note)
 
     def arguments(self) -> Arguments:
         """The constructor's arguments but `name` and `notes`. Their tables are not copies.
@@ -494,7 +497,7 @@ class Problem:
         """
         return geometry.coordinates(self.nodes, self._arguments["links"])
 
-    def pair_labels(self, pairs: Any = slice(None)) -> dict[str, Any]:
+    def pair_labels(self, pairs: Ints | slice = slice(None)) -> dict[str, Ids]:
         """The columns that name these OD pairs in a table.
 
         Parameters
@@ -513,7 +516,8 @@ class Problem:
         >>> vi_ta.examples.braess().pair_labels()
         {'o_zone_id': array([1]), 'd_zone_id': array([2])}
         """
-        return self.pairs.labels(self.network, self.user_classes, pairs)
+        places = np.arange(*pairs.indices(len(self.pairs))) if isinstance(pairs, slice) else pairs
+        return self.pairs.labels(self.network, self.user_classes, places)
 
     def pair_name(self, pair: Index) -> str:
         """An OD pair as messages name it.

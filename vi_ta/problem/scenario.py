@@ -25,6 +25,7 @@ _OPTIONAL = (
     *("capacity", "link_capacity", "b", "power", "slope", "alpha", "jam_density", "wave_speed"),
     "merge_priority",
 )
+_ONLY_ADDED = ("free_flow_time", "directed", "geometry", "name")
 _TEXT = ("allowed_uses", "cost_function")
 
 
@@ -52,6 +53,9 @@ def scenario_changes(
     nodes = pd.DataFrame({"node_id": network.node_ids}) if nodes is None else nodes
     if add_links is not None:
         added = _added(add_links, network, settled["crs"])
+        known = {*links.columns, *_OPTIONAL, *_ONLY_ADDED, *_class_tolls(classes)}
+        if strange := [name for name in added.frame.columns if name not in known]:
+            notes.append(f"add_links: not used: the columns {some(strange, len(strange))}.")
         links = pd.concat([links, added.frame], ignore_index=True)
         nodes = _with_new_nodes(nodes, network, added, notes)
         if settled["paths"] is not None:
@@ -88,7 +92,7 @@ def _with_values(
 ) -> tuple[pd.DataFrame, dict[str, Bools]]:
     if set_links is not None and not isinstance(set_links, Mapping):
         raise InputError("set_links maps columns to values, as in {'lanes': {7: 3}}.")
-    known = {*map(str, links), *_OPTIONAL, *(f"toll_{name}" for name in classes.ids)}
+    known = {*map(str, links), *_OPTIONAL, *_class_tolls(classes)}
     new = links.copy()
     set_cells = {}
     for column, given in (set_links or {}).items():
@@ -111,6 +115,10 @@ def _with_values(
         new[column] = pd.Series(cells, new.index).infer_objects()
         set_cells[column] = np.isin(np.arange(network.size), places[stated])
     return new, set_cells
+
+
+def _class_tolls(classes: Classes) -> list[str]:
+    return [f"toll_{name}" for name in classes.ids] if classes.named else []
 
 
 def _note_other_way(
@@ -136,6 +144,8 @@ def _added(given: TableLike, network: Network, crs: str | None) -> Table:
     ):
         given = [dict(given)]
     added = Table.of(geometry.with_plain_geometry(given, crs), "add_links")
+    if len(added) == 0:
+        return Table.of(dict.fromkeys(("link_id", *ENDS), np.zeros(0, np.int64)), "add_links")
     added.require(*ENDS)
     if "link_id" not in added:
         keys = (ids.key(name).removesuffix(REVERSE) for name in network.link_ids)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -81,7 +81,7 @@ class StreamedTable:
         chosen = [part for part in chosen if len(part.columns)] or chosen[:1]
         return pd.concat(map(self.frame, chosen), ignore_index=True)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return StreamedTable, (partial(iter, list(self.parts())), self.pairs, self.link_ids)
 
 
@@ -95,5 +95,5 @@ class StreamingTables(Tables):
             name: table for name, table in known.items() if isinstance(table, StreamedTable)
         }
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return StreamingTables, ({name: self.streamed.get(name) or self[name] for name in self},)

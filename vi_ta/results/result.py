@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -19,6 +19,9 @@ from ..problem.streamed import StreamingTables
 from .skims import skim_table, write_omx
 from .totals import totals_of
 from .turn_flows import turn_flows
+
+if TYPE_CHECKING:
+    import geopandas
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -221,7 +224,7 @@ class Result:
         uses = [wanted in map(ids.key, ids.split(sequence)) for sequence in paths["link_sequence"]]
         return paths.loc[uses].reset_index(drop=True)
 
-    def to_geodataframe(self) -> Any:
+    def to_geodataframe(self) -> geopandas.GeoDataFrame:
         """`links` with each link's geometry, in the problem's coordinate system.
 
         Returns

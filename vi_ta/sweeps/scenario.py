@@ -8,6 +8,7 @@ from .._util import options as opts
 from .._util.quiet import quietly
 from ..api.solving import solve
 from ..problem import Problem
+from ..problem.edits import new_notes
 from ..results.result import Result
 
 FIGURES = ("relative_gap", "objective", "total_cost")
@@ -29,7 +30,7 @@ def solve_scenario(problem: Problem, settings: Row, keep: bool) -> Outcome:
     row |= result.certificate.details
     if "totals" in result.tables:
         row |= result.totals.to_dict()  # type: ignore[arg-type]
-    notes = [note for note in result.notes if note not in problem.notes]
+    notes = new_notes(result.notes, problem.notes)
     row |= {
         "solve_seconds": result.solve_seconds,
         "notes": " ".join(notes),

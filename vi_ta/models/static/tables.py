@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._util.arrays import Floats, for_kernels, totals
+from ..._util.arrays import Floats, Ids, for_kernels, totals
 from ...certify.wardrop import Judgement, Observed
 from ...problem import Problem
 from ...problem.paths import PathFlows
@@ -30,7 +29,7 @@ def static_tables(problem: Problem, seen: Observed, judgement: Judgement) -> Tab
     differs = not np.array_equal(cost, judgement.cost)
 
     def links() -> pd.DataFrame:
-        columns: dict[str, Any] = network.labels() | {
+        columns: dict[str, Ids] = network.labels() | {
             "flow": classes.pce @ seen.x,
             "cost": judgement.time if classes.named else cost[0],
             "travel_time": judgement.time,
@@ -40,7 +39,7 @@ def static_tables(problem: Problem, seen: Observed, judgement: Judgement) -> Tab
             columns |= {f"cost_{name}": cost[k] for k, name in enumerate(classes.ids)}
         return pd.DataFrame(columns | judgement.by_link)
 
-    def demand_columns(own: slice) -> dict[str, Any]:
+    def demand_columns(own: slice) -> dict[str, Ids]:
         by_pair = {"volume": judgement.demand} | judgement.by_pair
         return problem.pair_labels(own) | {name: values[own] for name, values in by_pair.items()}
 
