@@ -260,3 +260,9 @@ def test_an_edit_repeats_no_warning(tmp_path):
 def test_a_first_length_is_no_change_of_length():
     braess = vi_ta.examples.braess()
     assert braess.changed(set_links={"length": 2}).notes == braess.notes
+
+
+def test_a_jam_density_that_was_removed_takes_no_default():
+    base = town(defaults={kind: row | {"jam_density": 130} for kind, row in DEFAULTS.items()})
+    bare = base.replace(links=base.links.assign(jam_density=np.nan, wave_speed=20))
+    assert bare.changed(set_links={"lanes": 2}).links["jam_density"].isna().all()

@@ -72,8 +72,9 @@ def test_a_dask_cluster_with_a_worker_killed(tmp_path):
     assert (tmp_path / "killed").exists() and table["total_cost"].tolist() == approx(COSTS)
 
 
-def test_format_version_1_still_resumes(tmp_path):
-    stored = shutil.copytree(ROOT / "tests" / "stored" / "sweep-1", tmp_path / "sweep")
+@pytest.mark.parametrize("sample", ["sweep-1", "sweep-1-full-fingerprint"])
+def test_format_version_1_still_resumes(tmp_path, sample):
+    stored = shutil.copytree(ROOT / "tests" / "stored" / sample, tmp_path / "sweep")
     closed = ThreadPoolExecutor()
     closed.shutdown()  # so nothing can be solved again
     table = vi_ta.sweep(examples.braess(), {"closed": {"close": [4]}}, out=stored, executor=closed)

@@ -23,7 +23,7 @@ from .link_table import BY_LANE
 from .table import Table
 from .units import METRES, METRES_A_SECOND, SECONDS, Units
 
-SOURCES = ("lanes", "length", "free_speed", *TYPE_COLUMNS)
+SOURCES = ("lanes", "length", "free_speed", *TYPE_COLUMNS)  # the columns that others follow
 _TIME = "free_flow_time"
 _SAME = 1e-9  # values this close differ by rounding alone, as after a trip through a text file
 # Other tools' columns, such as TNTP's `speed`, that a problem keeps but takes nothing from.
@@ -89,6 +89,12 @@ class LinkEdit:
             per_lane,
             was.defaults if defaults is None else defaults,
             self.notes,
+            ~(
+                self.is_new
+                | self._edited(*TYPE_COLUMNS)
+                | (defaults is not None)
+                | bool(capacity_per)
+            ),
         )
         now = links.derivation
         assert now is not None

@@ -37,13 +37,22 @@ def check_capacity_per(value: str | None) -> None:
 
 
 def complete(
-    links: Table, given: Units, capacity_per: str | Bools, defaults: object, notes: list[str]
+    links: Table,
+    given: Units,
+    capacity_per: str | Bools,
+    defaults: object,
+    notes: list[str],
+    settled: Bools | None = None,
 ) -> Units:
     """Fill in each link's free-flow time and whole capacity. Returns the units in force.
 
     `capacity_per` may also mark the rows that are by lane. The table is left with its `derivation`.
+    In the `settled` rows a blank toll or jam density is meant, and takes no default.
     """
     offered = {} if defaults is None else defaults_for(links, defaults, notes)
+    if settled is not None:
+        for column in offered.keys() & {"toll", "jam_density"}:
+            offered[column] = np.where(settled, np.nan, offered[column])
     filled = _fill(links, offered, notes)
     filled["free_flow_time"] = links.blank("free_flow_time")
     chosen = _times(links, given, notes)

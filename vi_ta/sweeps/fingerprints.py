@@ -11,6 +11,7 @@ import pickle
 import sysconfig
 from collections.abc import Callable, Iterator, Mapping, Set
 from contextlib import suppress
+from dataclasses import astuple
 from functools import partial
 from io import IOBase
 from logging import Logger
@@ -22,6 +23,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..problem import Problem
+from ..problem.derivation import Derivation
 from ..problem.table import Table
 from ..results.result import Result
 
@@ -98,7 +100,10 @@ def _parts(item: object) -> Iterator[object]:
     if isinstance(item, pd.DataFrame | pd.Series):
         yield _digest(item.to_csv(lineterminator="\n"))
     elif isinstance(item, Problem):
-        yield {name: value for name, value in item.arguments().items() if value is not None}
+        yield recorded_arguments(item)
+    elif isinstance(item, Derivation):  # by its values, so that no name of ours is in the mark
+        yield from (item.defaults, item.capacity_per, astuple(item.units), item.hourly)
+        yield from (item.filled.dropna(axis=1, how="all"), item.by_lane)
     elif isinstance(item, Table):  # wherever its file lay
         yield item.frame
     elif isinstance(item, Result):

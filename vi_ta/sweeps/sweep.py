@@ -19,6 +19,7 @@ from ..io.delimited import csv_text
 from ..io.files import write_texts
 from ..io.store import holds_results
 from ..problem import Problem
+from ..problem.edits import UNITS
 from ..problem.link_edits import SOURCES
 from ..results.result import Result
 from . import records
@@ -27,6 +28,7 @@ from .fingerprints import fingerprint, full_fingerprint, recorded_arguments
 from .scenario import Row
 
 _NO_BEARING = ("threads", "progress", "callback")  # options that do not change a result
+_EDITING_LINKS = ("set_links", "add_links", "links", "defaults", "capacity_per", *UNITS)
 
 
 def sweep(
@@ -129,9 +131,10 @@ def _marks(
         settings = options | dict(scenario)
         bearing = {key: value for key, value in settings.items() if key not in _NO_BEARING}
         columns = bearing.get("set_links")
+        edits_links = not bearing.keys().isdisjoint(_EDITING_LINKS)
         marks[name] = records.Marks(
             fingerprint([brief, bearing]),
-            full_fingerprint([full, derivation, sorted(bearing.items())]),
+            full_fingerprint([full, edits_links and derivation, sorted(bearing.items())]),
             not (isinstance(columns, Mapping) and columns.keys() & SOURCES),
         )
     return marks
