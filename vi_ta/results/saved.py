@@ -10,6 +10,7 @@ from typing import Any
 from ..certify.certificate import Certificate
 from ..errors import InputError
 from ..io import store
+from ..problem.streamed import StreamingTables
 from .check import Check
 from .result import Result
 
@@ -53,7 +54,7 @@ def load(folder: str | os.PathLike[str]) -> Any:
             name: store.read_table(path, name, schema) for name, schema in summary["tables"].items()
         }
         if summary["kind"] == "check":
-            return Check(**arguments(Check), tables=tables)
+            return Check(**arguments(Check), tables=StreamingTables(tables))
         certificate = Certificate(**arguments(Certificate))
         return Result(**arguments(Result, "certificate"), certificate=certificate, tables=tables)
     except (KeyError, TypeError) as error:
