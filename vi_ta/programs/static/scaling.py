@@ -44,7 +44,8 @@ def units(form: ConicForm, w: Floats, typical_flow: float) -> ConicUnits:
 
     slack = np.abs(form.b - form.A @ w)
     ceiling = np.full(len(form.b), np.inf)
-    np.minimum.at(ceiling, row, entries.data * _affordable(form, w, typical_flow)[column])
+    affordable = _affordable(form, w, typical_flow)
+    np.minimum.at(ceiling, row, entries.data * affordable[column])
     for _ in range(_MAX_PASSES):
         # The constants of rows are a last resort, since a loose bound says nothing of size.
         for floor in (0.0, np.maximum(np.abs(form.b), slack) * (form.b != 0)):
@@ -58,6 +59,8 @@ def units(form: ConicForm, w: Floats, typical_flow: float) -> ConicUnits:
         np.minimum.at(least, column[telling], (size[row] / entries.data)[telling])
         found = np.isfinite(least)
         unit[found] = np.maximum(least, np.abs(w))[found]
+    # Where the rows say nothing, as of the delay on a link that has none, the cost may.
+    unit = np.where((unit == 0) & np.isfinite(affordable), affordable, unit)
     unit = np.where(unit > 0, unit, np.maximum(np.abs(w), 1.0))
     size = row_sizes(slack)
     return ConicUnits(unit, _within_cones(form.cones, np.where(size > 0, size, 1.0), None))
