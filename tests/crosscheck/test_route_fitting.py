@@ -56,3 +56,17 @@ def test_a_strict_check_that_is_undecided_does_not_pass(gap, turns, tmp_path):
     found.save(tmp_path / "check")
     for each in (found, vi_ta.load(tmp_path / "check")):
         assert not each.passed and not each.meets(1) and each.verdict.startswith("UNDECIDED")
+
+
+@pytest.mark.parametrize("form", ["origin", "path"])
+def test_flow_round_a_cycle_is_feasible_only_in_the_origin_form(form):
+    links = [(1, 2, 1, 1), (2, 3, 1, 1), (3, 2, 1, 1), (3, 4, 1, 1)]
+    program = vi_ta.build(linear(links, trips((1, 4, 1))), form=form)
+    program.add(program.variables["link_flow"][2] >= 2, "floor")
+    assert vi_ta.check(program, [1, 3, 2, 1], strict=True, gap=1e-6).passed == (form == "origin")
+
+
+def test_queue_delays_that_are_cut_short_are_said_to_be():
+    problem = linear([(1, 2, 1, 0), (1, 2, 5, 0)], trips((1, 2, 10)))
+    assert vi_ta.check(problem, [4, 6], max_flow={1: 4}, gap=1e-9).passed
+    assert "upper bound" in vi_ta.check(problem, [4, 6], max_flow={1: 4}, time_limit=0).notes[-1]

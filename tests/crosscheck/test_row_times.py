@@ -29,3 +29,10 @@ def test_the_default_interval_follows_the_flows():
 def test_averaging_over_a_given_interval_is_said():
     found = vi_ta.check(PROBLEM, FLOWS, interval=900)
     assert any("average over the interval" in note for note in found.notes)
+
+
+def test_flows_may_have_clock_times():
+    clock = FLOWS.assign(
+        start_time=["00:00", "00:10:40", "07:30"], end_time=["00:10:40", "00:15", "07:45"]
+    )
+    assert vi_ta.check(PROBLEM, clock).figures() == vi_ta.check(PROBLEM, FLOWS).figures()

@@ -47,6 +47,11 @@ from .sources import Flows, as_result, flow_table
 
 Trips = str | os.PathLike[str] | pd.DataFrame | Mapping[str, ArrayLike]  # a demand table or file
 
+_DELAYS_CUT_SHORT = (
+    "Time ran out, and the search for the queue delays on full links may have been cut short. The "
+    "gap is then an upper bound."
+)
+
 
 def check(
     problem: Problem | Program,
@@ -133,6 +138,8 @@ def check(
             "flows: o_zone_id, d_zone_id, link_sequence, flow, and start_time if it is dynamic."
         )
     notes = (*model.notes, *reading.notes, *report.notes)
+    if clock.expired and isinstance(model, StaticModel) and model.capacity_bound is not None:
+        notes += (_DELAYS_CUT_SHORT,) * report.certificate.feasible
     for note in notes:
         if note != TAKEN_AS_EXACT or not report.certificate.feasible:  # else it did no harm
             warn(note)

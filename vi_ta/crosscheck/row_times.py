@@ -14,6 +14,7 @@ import numpy as np
 from .._util.arrays import Floats
 from ..errors import InputError
 from ..models.model import Model
+from ..problem.clock import read_times
 from ..problem.table import Table
 from ..problem.timing import MAX_INTERVALS, Departures, common_measure, whole_above
 
@@ -59,5 +60,6 @@ def _within(times: Floats, interval: float) -> bool:
 def _edges(table: Table) -> Floats:
     """When the rows start and end."""
     columns = [name for name in ("start_time", "end_time") if name in table]
+    read_times(table, columns)
     times = np.concatenate([table.floats(table.frame[name].to_numpy(object)) for name in columns])
     return np.unique(times[np.isfinite(times)])

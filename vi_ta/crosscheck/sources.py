@@ -28,7 +28,7 @@ _Given = TypeVar("_Given")
 
 def as_result(flows: _Given) -> _Given | Result:
     """A folder of results as its `Result`; anything else as it is."""
-    if isinstance(flows, str | os.PathLike) and (Path(flows) / store.SUMMARY).is_file():
+    if isinstance(flows, str | os.PathLike) and store.holds_results(Path(flows)):
         saved = load(flows)
         if not isinstance(saved, Result):
             raise InputError(f"{flows} holds a check, not a result; name one of its CSV files.")

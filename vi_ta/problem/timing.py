@@ -10,6 +10,7 @@ import numpy as np
 from .._util.arrays import Floats
 from .._util.options import number
 from ..errors import InputError
+from .clock import read_times
 from .peaks import Windows, busiest_share, hidden_queue
 from .problem import Problem
 from .table import Table
@@ -81,6 +82,7 @@ class Departures:
             raise InputError(
                 f"{table.source}: flows of a dynamic problem need a start_time column."
             )
+        read_times(table, ["start_time", "end_time"])
         start = table.numbers("start_time")
         end = table.numbers("end_time", start + self.interval)
         table.flag(end <= start, "end_time", "{} is not after start_time")

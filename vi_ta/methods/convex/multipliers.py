@@ -14,8 +14,9 @@ from ..._util.clock import Clock
 from ...certify.wardrop import Observed
 from ...errors import InfeasibleError, InputError, SolverError
 from ...programs.static.convex_model import Completion, ConvexModel
+from ...programs.static.outer import Point
 from ...solvers.cone_programs import Solver
-from .generation import Generation
+from .generation import Generation, gap_of
 from .restriction import pinned
 from .search import rough_equilibrium
 
@@ -47,24 +48,28 @@ def find_multipliers(model: ConvexModel, seen: Observed) -> Completion:
         # Of values that are all infeasible, the last are the nearest to meeting the constraints.
         best = min(reversed(tried), key=lambda completion: _objective(model, seen, completion))
     least = _gap(model, seen, best)
-    if least is None:
+    if least == np.inf and not model.outer.own:
         return best
-    point = replace(point, own=best.own)
     # Linearised, a program may have no least value: its cycles can pay, and costs no longer rise.
     with suppress(SolverError, InputError):
         for linearised in (False, True):
-            run.tangent_at = run.form.vector(point, run.w) if linearised else None
+            held = replace(point, own=best.own)
+            run.tangent_at = run.form.vector(held, run.w) if linearised else None
             stale = 0
             progress = np.inf
             for flows in islice(run.rounds(), _MAX_ROUNDS):
-                candidate = replace(flows.prices, own=best.own, cycles=cycles)
-                own_gap = run.assess(flows).judgement.certificate.relative_gap
-                gap = _gap(model, seen, candidate)
-                if gap is not None and gap < least:
-                    best = candidate
-                    least = gap
-                measure = gap if linearised else own_gap
-                if measure is not None:
+                own_gap = gap_of(run.assess(flows))
+                # Near the solution, its own values may be better than those found with flows held.
+                borrowed = [_mended(flows.prices, point)] if model.outer.own else []
+                candidates = [
+                    replace(flows.prices, own=own, cycles=cycles) for own in (best.own, *borrowed)
+                ]
+                gaps = [_gap(model, seen, candidate) for candidate in candidates]
+                if min(gaps) < least:
+                    best = candidates[int(np.argmin(gaps))]
+                    least = min(gaps)
+                measure = min(gaps) if linearised else own_gap
+                if measure < np.inf:
                     stale = 0 if measure < _GAIN * progress else stale + 1
                     progress = min(progress, measure)
                 if least <= _EXACT or progress <= _EXACT or stale >= _STALE:
@@ -74,8 +79,15 @@ def find_multipliers(model: ConvexModel, seen: Observed) -> Completion:
     return best
 
 
-def _gap(model: ConvexModel, seen: Observed, completion: Completion) -> float | None:
-    return model.judge(replace(seen, prices=completion)).certificate.relative_gap
+def _gap(model: ConvexModel, seen: Observed, completion: Completion) -> float:
+    return gap_of(model.assess(replace(seen, prices=completion)))
+
+
+def _mended(completion: Completion, point: Point) -> dict[int, Floats]:
+    """The own values of another point, with those that are upper bounds raised to hold at this one."""
+    form = completion.form
+    w = form.vector(replace(point, own=completion.own), completion.w)
+    return form.own_values(form.mended(w))
 
 
 def _objective(model: ConvexModel, seen: Observed, completion: Completion) -> float:

@@ -1,7 +1,8 @@
 """Whether link flows are those of some route flows of a program's form.
 
 Balance at the nodes also lets flow go round any cycle. That only costs more in an equilibrium, but
-a program may reward it, so flows from outside must be tested against the form itself.
+a program may reward it, so flows from outside must be tested against the form itself. A strict
+check does not do that: it seeks routes within the flows, and leaves any cycles over.
 """
 
 from __future__ import annotations
