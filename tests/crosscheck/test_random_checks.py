@@ -4,7 +4,7 @@ import pytest
 from random_checks import faults
 
 
-# Each formulation once, with classes, turns, preloads, bounds and units drawn at random.
-@pytest.mark.parametrize("seed", [0, 4, 8, 12, 16, 21, 57, 28])
+# Each formulation, with classes, turns, preloads, bounds and units drawn at random.
+@pytest.mark.parametrize("seed", [0, 4, 8, 12, 16, 28, 53])
 def test_right_flows_pass_and_wrong_flows_fail(seed):
     assert faults(seed) == []

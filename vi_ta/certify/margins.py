@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
+from cvxpy import Constraint, Expression
 from cvxpy import constraints as kinds
 
 from .._util.arrays import Floats
@@ -21,7 +21,10 @@ Values = Mapping[int, Floats]
 
 
 def breach(
-    constraint: Any, evaluate: Callable[[Any, Values], Floats], values: Values, moves: Values
+    constraint: Constraint,
+    evaluate: Callable[[Expression, Values], Floats],
+    values: Values,
+    moves: Values,
 ) -> float:
     """The most by which a row of the constraint is broken, or 0 if none is beyond tolerance.
 
@@ -54,7 +57,7 @@ def breach(
     return float(np.max(np.where(miss <= allowed, 0.0, np.nan_to_num(miss, nan=np.inf))))
 
 
-def _margin(constraint: Any, sides: list[Floats]) -> tuple[Floats, Floats]:
+def _margin(constraint: Constraint, sides: list[Floats]) -> tuple[Floats, Floats]:
     """By how much each row is broken (less than zero where it holds), and its sides' size."""
     first = sides[0]
     if isinstance(constraint, kinds.Inequality):

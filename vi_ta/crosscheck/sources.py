@@ -65,7 +65,7 @@ def flow_table(problem: Problem, flows: Flows, reading: Reading) -> Table:
             by_class = f", in a row for each of the {classes} classes: shape {(classes, size)}"
             raise InputError(
                 f"Flows must be a file, a table, a Result, or {size} numbers in the order of the "
-                f"links{by_class if classes > 1 else ''}. These have shape {np.shape(flows)}."
+                f"links{by_class if classes > 1 else ''}. These have shape {np.asarray(flows).shape}."
             )
         names = (
             ["flow"] if len(values) == 1 else [f"flow_{name}" for name in problem.user_classes.ids]

@@ -14,6 +14,9 @@ from typing import Any
 import pandas as pd
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.objective import ObjectiveData
+from pyomo.core.base.var import VarData
 from pyomo.repn import generate_standard_repn
 
 from .._util.clock import Clock
@@ -31,7 +34,7 @@ _KNOWN_PARTS = (
 )
 
 
-def require_continuous(model: Any) -> None:
+def require_continuous(model: pyo.Block) -> None:
     """Refuse the conditions of a Pyomo model that neither Ipopt nor a certificate would see."""
     parts = model.component_objects(active=True)
     found = [
@@ -52,7 +55,7 @@ def require_continuous(model: Any) -> None:
 class PyomoRows:
     """A Pyomo model, which the user may change where it is."""
 
-    def __init__(self, model: Any, objective_scale: float) -> None:
+    def __init__(self, model: pyo.Block, objective_scale: float) -> None:
         self.model = model
         self.objective_scale = objective_scale
         self.variables = {
@@ -83,7 +86,7 @@ class PyomoRows:
         self._bridge = None
         self._multipliers = {}
 
-    def active_objective(self) -> Any:
+    def active_objective(self) -> ObjectiveData:
         """The model's one objective."""
         objectives = list(self.model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
@@ -93,7 +96,9 @@ class PyomoRows:
         return objectives[0]
 
     @contextmanager
-    def keeping_values(self, only_fixed: bool = False) -> Iterator[list[tuple[Any, Any]]]:
+    def keeping_values(
+        self, only_fixed: bool = False
+    ) -> Iterator[list[tuple[VarData, float | None]]]:
         """Put the variables' values back afterwards. Gives each with its value."""
         variables = self.model.component_data_objects(pyo.Var)
         kept = [(v, v.value) for v in variables if v.fixed or not only_fixed]
@@ -103,7 +108,7 @@ class PyomoRows:
             for variable, value in kept:
                 variable.set_value(value, skip_validation=True)
 
-    def violations(self, kept: list[tuple[Any, Any]]) -> tuple[str, ...]:
+    def violations(self, kept: list[tuple[VarData, float | None]]) -> tuple[str, ...]:
         """The constraints and bounds that the variables' values break, and the values fixed in
         `kept` that they leave."""
         limits = [
@@ -126,7 +131,11 @@ class PyomoRows:
         return (some(found, len(found), 5),) if found else ()
 
     def optimise(
-        self, solver: str | None, clock: Clock, ipopt: Mapping[str, Any], options: Mapping[str, Any]
+        self,
+        solver: str | None,
+        clock: Clock,
+        ipopt: Mapping[str, object],
+        options: Mapping[str, object],
     ) -> None:
         """By Ipopt through the bridge, or by the Pyomo solver of this name or executable."""
         name = (solver or "cyipopt").lower()
@@ -165,7 +174,7 @@ class PyomoRows:
         self._multipliers = {id(row): -value for row, value in self.model.dual.items()}
         return None
 
-    def multipliers(self, family: Any) -> list[float]:
+    def multipliers(self, family: pyo.Constraint) -> list[float]:
         """Of one constraint or family: the objective's fall for a unit more on the right-hand side."""
         return [
             self.objective_scale * self._multipliers.get(id(row), float("nan"))
@@ -179,7 +188,7 @@ class PyomoRows:
             if self._multipliers and len(family)
         }
 
-    def add(self, constraint: Any, name: str) -> None:
+    def add(self, constraint: object, name: str) -> None:
         try:
             self.model.add_component(name, added := pyo.Constraint(expr=constraint))
         except (ValueError, RuntimeError, TypeError) as error:
@@ -232,7 +241,7 @@ def _found(solver: str) -> Any:
         return found if found.available(exception_flag=False) else None
 
 
-def _breaks(part: Any, excess: float, limit: float) -> bool:
+def _breaks(part: ConstraintData | VarData, excess: float, limit: float) -> bool:
     """Whether a row or a variable is too far past its limit. Tiny coefficients excuse nothing."""
     if excess <= _FEASIBILITY * abs(limit):
         return False

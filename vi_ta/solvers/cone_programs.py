@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any
 
 import clarabel
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from .._util.arrays import Floats, starts
+from .._util.arrays import Floats, Ints, starts
 from .._util.clock import Clock
 from ..certify.cones import Cones
 from ..errors import InputError, SolverError
@@ -22,7 +21,7 @@ from .power_cones import without_power_cones
 _FEASIBILITY = 1e-11  # asked of every solve, however rough: the certificate tests constraints
 # Clarabel's settings, tried in turn until an answer is accurate. Programs arrive in natural units,
 # which its own scaling spoils, and near the optimum its factorisation needs a firmer diagonal.
-_ATTEMPTS: tuple[dict[str, Any], ...] = (
+_ATTEMPTS: tuple[dict[str, object], ...] = (
     {"equilibrate_enable": False, "static_regularization_constant": 1e-7},
     {},
 )
@@ -61,7 +60,7 @@ class Solver:
     """An installed cvxpy solver, and the user's options for it."""
 
     name: str = cp.CLARABEL
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Mapping[str, object] = field(default_factory=dict)
 
     def solve(self, program: ConeProgram, clock: Clock, tolerance: float) -> Answer:
         if len(program.cones.power):
@@ -105,7 +104,9 @@ def _by_clarabel(solver: Solver, program: ConeProgram, clock: Clock, tolerance: 
     return min(tried, key=lambda pair: pair[0])[1]
 
 
-def _attempt(program: ConeProgram, options: dict[str, Any], clock: Clock) -> tuple[float, Answer]:
+def _attempt(
+    program: ConeProgram, options: dict[str, object], clock: Clock
+) -> tuple[float, Answer]:
     """One run of Clarabel: its own estimate of its error, and its answer."""
     settings = clarabel.DefaultSettings()
     try:
@@ -144,17 +145,17 @@ def _by_cvxpy(solver: Solver, program: ConeProgram, clock: Clock, tolerance: flo
     x = cp.Variable(len(program.c))
     matrix = sparse.csr_array(program.A)
 
-    def slack(rows: Any) -> cp.Expression:
+    def slack(rows: Ints) -> cp.Expression:
         return program.b[rows] - matrix[rows] @ x
 
-    def thirds(span: slice) -> list[Any]:
+    def thirds(span: slice) -> list[Ints]:
         return [np.arange(span.start + k, span.stop, 3) for k in range(3)]
 
     # Each constraint comes with the rows of each of its arguments.
     second_order, _, exponential, _, _ = cones.spans()
     equal = np.arange(cones.zero)
     nonneg = np.arange(cones.zero, cones.linear)
-    stated: list[tuple[Any, list[Any]]] = []
+    stated: list[tuple[cp.Constraint, list[Ints]]] = []
     if equal.size:
         stated.append((-slack(equal) == 0, [equal]))
     if nonneg.size:

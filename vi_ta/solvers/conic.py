@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .._util.clock import Clock, OutOfTime
 from ..errors import InputError, SolverError, unknown
@@ -40,7 +40,7 @@ def solve(
     solver: str,
     clock: Clock,
     tolerance: float,
-    options: Mapping[str, Any] | None = None,
+    options: Mapping[str, object] | None = None,
 ) -> None:
     """Leave the solver's last point in the variables, whatever it thinks of that point."""
     import cvxpy as cp
@@ -49,7 +49,7 @@ def solve(
 
     seconds = min(max(clock.left, 1e-3), 1e9)
     loose = max(tolerance, 1e-9)  # first-order and simplex solvers get no further
-    defaults: dict[str, dict[str, Any]] = {
+    defaults: dict[str, dict[str, object]] = {
         cp.CLARABEL: {
             "solver": Interruptible(clock),
             "tol_gap_abs": tolerance,

@@ -12,8 +12,10 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
-from pyomo.core.expr.numeric_expr import SumExpression
+from pyomo.core.expr.numeric_expr import NumericValue, SumExpression
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
@@ -28,14 +30,14 @@ class Bridge:
     """Function 0 is the objective, to be minimised, and the constraints follow. The variables'
     values and bounds are read at each solve; everything else is read once."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: pyo.Block) -> None:
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
             raise InputError(
                 f"The Pyomo model needs one active objective, and has {len(objectives)}."
             )
         self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-        self.variables: list[Any] = []
+        self.variables: list[VarData] = []
         self._places: dict[int, int] = {}
         functions = [
             int(objectives[0].sense) * objectives[0].expr,
@@ -84,13 +86,13 @@ class Bridge:
         self._general = sorted({entry[1] for entry in self._terms[1]})
         self.multipliers: dict[int, float] = {}  # by id of constraint, after a solve
 
-    def _place(self, variable: Any) -> int:
+    def _place(self, variable: VarData) -> int:
         if id(variable) not in self._places:
             self._places[id(variable)] = len(self.variables)
             self.variables.append(variable)
         return self._places[id(variable)]
 
-    def _differentiate(self, f: int, term: Any) -> None:
+    def _differentiate(self, f: int, term: NumericValue) -> None:
         own = list(identify_variables(term, include_fixed=False))
         self._terms[0].append((f, term))
         for variable, first in zip(
@@ -223,7 +225,7 @@ def _columns(entries: list[Any], width: int) -> list[Any]:
     return [*table[:-1].astype(np.int64), table[-1]]
 
 
-def _bounds(parts: list[Any]) -> tuple[Floats, Floats]:
+def _bounds(parts: list[VarData] | list[ConstraintData]) -> tuple[Floats, Floats]:
     return (
         np.array([-1e20 if part.lb is None else part.lb for part in parts], float),
         np.array([1e20 if part.ub is None else part.ub for part in parts], float),

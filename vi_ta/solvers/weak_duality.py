@@ -14,6 +14,7 @@ from typing import Any
 import cvxpy as cp
 import cvxpy.settings as keys
 import numpy as np
+from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ConeDims
 from scipy import sparse
 
 from .._util.arrays import Floats
@@ -26,7 +27,7 @@ _TOLERANCE = 1e-9  # of the solver, well inside the default gap of 1e-6
 
 
 def solve_and_bound(
-    program: cp.Problem, solver: str, clock: Clock, options: Mapping[str, Any], radius: float
+    program: cp.Problem, solver: str, clock: Clock, options: Mapping[str, object], radius: float
 ) -> float:
     """Leave the solver's answer in the program's variables, and return the bound.
 
@@ -97,7 +98,7 @@ def conic_bound(
     return float(np.minimum(residual * low, residual * high).sum() - (limit * z).sum())
 
 
-def _in_dual_cone(multipliers: Floats, cones: Any) -> Floats:
+def _in_dual_cone(multipliers: Floats, cones: ConeDims) -> Floats:
     z = np.nan_to_num(np.array(multipliers, float))
     at = cones.zero + cones.nonneg
     z[cones.zero : at] = np.maximum(z[cones.zero : at], 0.0)

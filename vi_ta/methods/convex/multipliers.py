@@ -119,7 +119,7 @@ def _own_values(run: Generation, seen: Observed) -> Iterator[dict[int, Floats]]:
                 continue
             solves += 1
             if run.form.smooth:
-                settled = (np.abs(run.w - before) <= _SETTLED * master.units.variable).all()
+                settled = all(np.abs(run.w - before) <= _SETTLED * master.units.variable)
             else:
                 gain = abs(run.form.objective(before) - run.form.objective(run.w))
                 settled = gain <= _SETTLED * run.size or solves >= _STALE

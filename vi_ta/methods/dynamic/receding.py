@@ -14,7 +14,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -55,7 +55,9 @@ def control_program(model: ControlModel, start: PathFlows) -> ControlProgram:
 class _Horizon:
     """The controls so far, and the state that they have brought about."""
 
-    def __init__(self, task: Task, solver: str | None, options: Mapping[str, Any] | None) -> None:
+    def __init__(
+        self, task: Task, solver: str | None, options: Mapping[str, object] | None
+    ) -> None:
         assert isinstance(task.model, ControlModel)
         self.task = task
         self.model = model = task.model
@@ -132,7 +134,7 @@ class _Horizon:
 
 
 def by_receding_horizon(
-    task: Task, *, solver: str | None = None, solver_options: Mapping[str, Any] | None = None
+    task: Task, *, solver: str | None = None, solver_options: Mapping[str, object] | None = None
 ) -> Iterator[Iterate]:
     """Solve the program an interval at a time.
 
@@ -158,7 +160,7 @@ def by_receding_horizon(
 
 
 def by_whole_program(
-    task: Task, *, solver: str | None = None, solver_options: Mapping[str, Any] | None = None
+    task: Task, *, solver: str | None = None, solver_options: Mapping[str, object] | None = None
 ) -> Iterator[Iterate]:
     """Hand the whole program to the solver, from the receding horizon's answer and from the start.
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 from cvxpy.atoms.elementwise.power import Power
@@ -288,7 +288,7 @@ class ConvexModel(StaticModel):
             )
         )
         values = outer.values(point)
-        tests: list[tuple[str, Any]] = [
+        tests: list[tuple[str, cp.Constraint]] = [
             *((f"the constraint {name!r}", c) for name, c in outer.constraints.items()),
             *((f"the range of the variable {name!r}", c) for name, c in outer.domain()),
             *(("the range on which a term is convex", c) for c in self._ranges),
@@ -378,6 +378,6 @@ class ConvexModel(StaticModel):
         return prices.cycles if isinstance(prices, Completion) else self._given_cycles
 
 
-def _is_even_everywhere(atom: Any) -> bool:
+def _is_even_everywhere(atom: cp.Expression) -> bool:
     """cvxpy solves x^2, x^4, x^8 and so on for any x, but lists x >= 0 if the power is a float."""
     return isinstance(atom, Power) and atom.p_used > 1 and math.log2(atom.p_used).is_integer()
