@@ -94,10 +94,17 @@ def test_the_default_interval_keeps_a_short_peak(peak, options):
     assert "flattens" not in str(result.notes)
 
 
-@pytest.mark.parametrize("formulation", ["ctm-vi", "beckmann"])
-def test_a_peak_on_top_of_a_long_day_keeps_its_rate(formulation):
-    result = vi_ta.solve(bottleneck((6000, 0, 36000), (100, 7260, 7380)), formulation)
-    assert result.paths["flow"].max() == approx(600 + 3000)
+def test_a_peak_on_top_of_a_long_day_keeps_its_rate_and_its_shape():
+    # A queue of 90 vehicles builds evenly, so the peak's vehicles wait 180 s on average.
+    paths = vi_ta.solve(bottleneck((6000, 0, 36000), (100, 7260, 7380))).paths
+    peak = paths.query("7260 <= start_time < 7380")
+    assert peak["flow"].to_numpy() == approx(600 + 3000)
+    assert peak["cost"].mean() == approx(120 + 180, rel=0.11)
+
+
+def test_static_periods_keep_a_peak_too():
+    paths = vi_ta.solve(bottleneck((600, 0, 7200), (100, 3630, 3690)), "beckmann").paths
+    assert paths["flow"].max() == approx(300 + 6000)
 
 
 def test_an_interval_that_hides_a_queue_is_named():

@@ -23,6 +23,7 @@ _ROUTE_CHOICES = 300_000  # pairs times intervals, beyond which an iteration tak
 _PEAK_EFFORT = (
     10  # times as many are spent so as not to hide a queue, which would be a wrong answer
 )
+_PEAK_PARTS = 4  # of the interval that just shows a peak, which costs all its trips as the last
 _BUSIEST = 1 / 6  # of all vehicles: with more in one interval, a peak has no shape
 
 
@@ -123,19 +124,23 @@ def common_length(
 ) -> float:
     """An interval that cuts demand into about `count`, or into more if its peaks need that.
 
-    It is halved while it hides a queue, or holds much of the demand, as far as is affordable.
+    It is halved while it hides a queue, and twice more; and while it holds much of the demand.
     """
     windows = Windows.of(problem)
     whole = common_measure(np.append(windows.start, windows.end) - windows.start.min())
     quick = affordable_intervals(problem)
     most = min(_PEAK_EFFORT * quick, MAX_INTERVALS, MAX_ENTRIES // len(windows.start) - 1)
     length = _on_edges(windows.span / count, whole, multiple_of)
+    enough = math.inf  # the length that gives a shape to a peak that was hidden
     while (count := 2 * count) <= 2 * most:
         finer = _on_edges(windows.span / min(count, most), whole, multiple_of)
         if finer >= length or windows.span / finer > most * (1 + 1e-9):
             continue
-        coarse = windows.span / finer <= quick and busiest_share(windows, length) > _BUSIEST
-        if not coarse and (divides(length, whole) or not hidden_queue(problem, windows, length)):
+        if not divides(length, whole) and hidden_queue(problem, windows, length):
+            enough = finer / _PEAK_PARTS * (1 + 1e-9)
+        elif windows.span / finer > quick or (
+            length <= enough and busiest_share(windows, length) <= _BUSIEST
+        ):
             break
         length = finer
     return length
