@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import cvxpy as cp
 
-from vi_ta.extend import Integral, Links, Routes, Statement, formulation
+from vi_ta.extend import Integral, Links, LinkValues, Routes, Statement, formulation
 
 
 @formulation("beckmann", stated_in="cvxpy, Pyomo", by_period=True)
-def beckmann(links: Links, routes: Routes, *, max_flow: Any = None) -> Statement:
+def beckmann(links: Links, routes: Routes, *, max_flow: LinkValues | None = None) -> Statement:
     """Static user equilibrium, as Beckmann's convex program.
 
         minimise    sum_a integral_0^{f_a} t_a(s) ds  +  sum_p e_p m_p h_p

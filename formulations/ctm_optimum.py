@@ -1,44 +1,37 @@
-"""Dynamic system optimum under the cell transmission model: Ziliaskopoulos's linear program.
-
-    minimise    dt sum_s (x + q)                    vehicles in cells and at origins
-    subject to  x(s + 1) = x(s) + inflow - y        in each cell, by destination
-                q(s) = q(s - 1) + demand - r        at each origin, by OD pair
-                what comes to a node enters its links, by destination
-                y <= v dt / dx  x                   by destination
-                outflow <= capacity dt,   inflow <= capacity dt    over all destinations
-                inflow <= w dt / dx  (jam storage - vehicles)
-
-x is a cell's vehicles as step s starts and y those that leave it; q wait at their origin and r are
-released. Those under way at the horizon pay their remaining free-flow time.
-
-Each min of the CTM has become inequalities, so vehicles may be held back or overtake. The solution
-is therefore a control plan with metering, and its value is a lower bound on what route choice alone
-can achieve. Unless metering=True, the answer is the best route flows found, and the gap is theirs
-from that bound.
-"""
+"""The formulation `ctm-optimum`."""
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any
+import cvxpy as cp
 
-from vi_ta.extend import (
-    OPTIMUM_METHODS,
-    CellNetwork,
-    Formulation,
-    OptimumModel,
-    PathFlows,
-    optimum_method,
-)
-
-SPILLBACK = True
+from vi_ta.extend import CellNetwork, CellTransmission, DynamicRoutes, Links, Statement, formulation
 
 
-def program(model: OptimumModel, start: PathFlows) -> Any:
-    """State the program above. Every array has one column a step, and is in vehicles."""
-    import cvxpy as cp  # slow to import, and not needed by the method `descent`
+@formulation("ctm-optimum", dynamic="plan")
+def ctm_optimum(links: Links, routes: DynamicRoutes) -> Statement:
+    """Dynamic system optimum under the cell transmission model: Ziliaskopoulos's linear program.
 
-    net = CellNetwork(model)
+        minimise    dt sum_s (x + q)                    vehicles in cells and at origins
+        subject to  x(s + 1) = x(s) + inflow - y        in each cell, by destination
+                    q(s) = q(s - 1) + demand - r        at each origin, by OD pair
+                    what comes to a node enters its links, by destination
+                    y <= v dt / dx  x                   by destination
+                    outflow <= capacity dt,   inflow <= capacity dt    over all destinations
+                    inflow <= w dt / dx  (jam storage - vehicles)
+
+    x is a cell's vehicles as step s starts and y those that leave it; q wait at their origin and r are
+    released. Those under way at the horizon pay their remaining free-flow time.
+
+    Each min of the CTM has become inequalities, so vehicles may be held back or overtake. The solution
+    is therefore a control plan with metering, and its value is a lower bound on what route choice alone
+    can achieve. Unless metering=True, the answer is the best route flows found, and the gap is theirs
+    from that bound.
+    """
+    return least_total_time(routes.by_cell(CellTransmission(links)))
+
+
+def least_total_time(net: CellNetwork) -> Statement:
+    """The program above. Every array has one column a step, and is in vehicles."""
     x_next = cp.Variable((net.rows, net.steps), nonneg=True, name="vehicles_after")
     y = cp.Variable((net.rows, net.steps), nonneg=True, name="leaving")
     u = cp.Variable((net.arcs, net.steps), nonneg=True, name="entering")
@@ -50,8 +43,9 @@ def program(model: OptimumModel, start: PathFlows) -> Any:
     vehicles = net.total @ x
     inflow = net.total @ received
     outflow = net.total @ y
+    room = net.storage - vehicles
     unfinished = net.row_to_go @ x_next[:, -1] + net.pair_to_go @ q[:, -1]
-    return net.program(
+    return Statement(
         minimise=net.dt * (cp.sum(x) + cp.sum(q) + unfinished),
         subject_to={
             "cells": x_next == x + received - y,
@@ -60,19 +54,11 @@ def program(model: OptimumModel, start: PathFlows) -> Any:
             "free_flow": y <= net.forward @ x,
             "capacity": outflow <= net.capacity,  # dual: a toll, as are those below
             "receiving": inflow <= net.capacity,
-            "storage": inflow <= cp.multiply(net.backward, net.storage - vehicles),
-        },
+        }
+        | ({"storage": inflow <= cp.multiply(net.backward, room)} if net.spillback else {}),
         variables={"x": x, "y": y, "entering": u, "waiting": q, "release": r}
         | {"vehicles": vehicles, "inflow": inflow, "outflow": outflow},
     )
 
 
-FORMULATION = Formulation(
-    name="ctm-optimum",
-    statement=__doc__,
-    stated_in="cvxpy",
-    dynamic=partial(OptimumModel, SPILLBACK),
-    program=program,
-    methods=OPTIMUM_METHODS,
-    auto=optimum_method,
-)
+FORMULATION = ctm_optimum

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import cvxpy as cp
 
-from vi_ta.extend import Integral, Links, Routes, Statement, formulation, inverse_demand
+from vi_ta.extend import Integral, Links, LinkValues, Routes, Statement, formulation, inverse_demand
 
 
 @formulation("elastic", example_options={"beta": 0.01})
@@ -16,7 +14,7 @@ def elastic(
     *,
     demand_function: str = "linear",
     beta: float | None = None,
-    max_flow: Any = None,
+    max_flow: LinkValues | None = None,
 ) -> Statement:
     """Static user equilibrium with demand that falls as cost rises.
 

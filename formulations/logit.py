@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import cvxpy as cp
 
 from vi_ta.extend import (
     InputError,
     Integral,
     Links,
+    LinkValues,
     Routes,
     Statement,
     choice_set,
@@ -28,7 +27,7 @@ def logit(
     theta: float | None = None,
     path_size: float = 0.0,
     k_shortest: int = 5,
-    max_flow: Any = None,
+    max_flow: LinkValues | None = None,
 ) -> Statement:
     """Logit stochastic user equilibrium, as Fisk's entropy program.
 

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import cvxpy as cp
 import numpy as np
 
-from vi_ta.extend import InputError, Links, Routes, Statement, formulation, require_number
+from vi_ta.extend import (
+    InputError,
+    Links,
+    LinkValues,
+    Routes,
+    Statement,
+    formulation,
+    require_number,
+)
 
 
 @formulation(
@@ -17,9 +23,9 @@ def network_design(
     links: Links,
     routes: Routes,
     *,
-    expansion_cost: Any = None,
+    expansion_cost: LinkValues | None = None,
     budget: float | None = None,
-    max_flow: Any = None,
+    max_flow: LinkValues | None = None,
 ) -> Statement:
     """The system optimum, with capacity for sale.
 

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import cvxpy as cp
 
-from vi_ta.extend import Integral, Links, Routes, Statement, formulation, price_of_anarchy
+from vi_ta.extend import (
+    Integral,
+    Links,
+    LinkValues,
+    Routes,
+    Statement,
+    formulation,
+    price_of_anarchy,
+)
 
 
 @formulation("system-optimum", stated_in="cvxpy, Pyomo", afterwards=price_of_anarchy)
-def system_optimum(links: Links, routes: Routes, *, max_flow: Any = None) -> Statement:
+def system_optimum(
+    links: Links, routes: Routes, *, max_flow: LinkValues | None = None
+) -> Statement:
     """Static system optimum: the flows of least total cost.
 
         minimise    sum_a f_a t_a(f_a)  +  sum_p e_p m_p h_p

@@ -36,6 +36,7 @@ class SolverError(RuntimeError):
     Parameters
     ----------
     message : str
+        What went wrong.
     fatal : bool
         If not, a solve whose method raises it ends with the best flows so far.
 

@@ -5,29 +5,39 @@ from .api.definitions import formulation
 from .api.registry import Formulation
 from .errors import InputError
 from .language.cell_network import CellNetwork
+from .language.dynamic_routes import DynamicRoutes
 from .language.equations import Equations
 from .language.flows import Flows
+from .language.frozen import frozen
 from .language.integral import Integral
 from .language.routes import Links, Routes
 from .language.statement import Statement
+from .language.traffic import CellTransmission, MerchantNemhauser
 from .loading.cells import Cells
 from .loading.traffic import Traffic
 from .methods.convex.choice_sets import choice_set
 from .methods.driver import Progress
-from .methods.dynamic.departures import DEPARTURE_METHODS
-from .methods.dynamic.optimising import OPTIMUM_METHODS, optimum_method
-from .methods.dynamic.receding import CONTROL_METHODS, control_program
-from .methods.dynamic.selection import DYNAMIC_METHODS, dynamic_method
+from .methods.dynamic.optimum_model import OptimumModel
+from .methods.dynamic.receding import control_program
 from .methods.method import Method, Task
+from .methods.selection import (
+    CONTROL_METHODS,
+    DEPARTURE_METHODS,
+    DYNAMIC_METHODS,
+    INTERACTING_METHODS,
+    OPTIMUM_METHODS,
+    STATIC_METHODS,
+    dynamic_method,
+    optimum_method,
+)
 from .methods.static.anarchy import price_of_anarchy
-from .methods.static.selection import INTERACTING_METHODS, STATIC_METHODS
 from .models.dynamic.control import ControlModel, OptimalControl
 from .models.dynamic.departure import DepartureModel
 from .models.dynamic.equilibrium import DynamicModel
-from .models.dynamic.optimum import OptimumModel
 from .models.static.elastic import inverse_demand
 from .models.static.interacting import InteractingModel
 from .models.static.separable import StaticModel
+from .problem.link_values import LinkValues
 from .problem.paths import PathFlows, PathSet
 
 __all__ = [
@@ -37,7 +47,9 @@ __all__ = [
     "OPTIMUM_METHODS",
     "STATIC_METHODS",
     "CellNetwork",
+    "CellTransmission",
     "Cells",
+    "DynamicRoutes",
     "DynamicModel",
     "ControlModel",
     "DepartureModel",
@@ -48,7 +60,9 @@ __all__ = [
     "InputError",
     "Integral",
     "InteractingModel",
+    "LinkValues",
     "Links",
+    "MerchantNemhauser",
     "Method",
     "OptimalControl",
     "OptimumModel",
@@ -64,6 +78,7 @@ __all__ = [
     "dynamic_method",
     "control_program",
     "formulation",
+    "frozen",
     "inverse_demand",
     "optimum_method",
     "price_of_anarchy",

@@ -22,6 +22,7 @@ def assert_equilibrium(problem: Problem, flows: Any, gap: float = 1e-6, **option
     Returns
     -------
     Check
+        What `vi_ta.check` found, for further assertions.
 
     Examples
     --------

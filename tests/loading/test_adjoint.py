@@ -5,8 +5,8 @@ import pytest
 from networks import corridor, random_network
 from pytest import approx
 
+from vi_ta.extend import OptimumModel
 from vi_ta.loading.adjoint import Adjoint
-from vi_ta.models.dynamic.optimum import OptimumModel
 from vi_ta.problem.paths import PathFlows
 from vi_ta.routing.enumeration import k_shortest_routes
 

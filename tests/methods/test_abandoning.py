@@ -9,7 +9,7 @@ import pytest
 import vi_ta
 from vi_ta._util.abandoning import abandonable
 from vi_ta._util.clock import OutOfTime, deadline
-from vi_ta.api import static_programs
+from vi_ta.methods.convex import whole
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux copies the process")
 
@@ -34,7 +34,7 @@ def test_a_process_that_dies_is_a_solver_failure():
 
 
 def test_direct_gives_the_same_answer_from_a_copy(monkeypatch):
-    monkeypatch.setattr(static_programs, "_SLOW_TO_SET_UP", 0)
+    monkeypatch.setattr(whole, "_SLOW_TO_SET_UP", 0)
     result = vi_ta.solve(vi_ta.examples.braess(), method="direct")
     assert result.converged
     assert result.links["flow"].tolist() == pytest.approx([4, 2, 2, 2, 4], abs=1e-4)

@@ -19,9 +19,8 @@ def test_the_two_projections_agree(seed):
     pair = np.repeat(np.arange(5), random.integers(1, 5, 5))
     paths, _ = PathSet.of([[0]] * len(pair), pair, 5)
     point = random.normal(size=(len(pair), 3)) * 10.0 ** random.integers(-3, 3)
-    assert by_cvxpy(paths, point.shape)(point) == approx(
-        by_sorting(paths, point.shape)(point), abs=1e-9
-    )
+    row = np.arange(point.size).reshape(point.shape)[paths.pair_start[paths.pair]]
+    assert by_cvxpy(row)(point) == approx(by_sorting(row)(point), abs=1e-9)
 
 
 def test_the_papers_step_rule():

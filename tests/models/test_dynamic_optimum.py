@@ -9,8 +9,8 @@ from pytest import approx
 
 import vi_ta
 from vi_ta import examples
-from vi_ta.models.dynamic.optimum import OptimumModel
-from vi_ta.models.dynamic.primal_dual import PrimalDual
+from vi_ta.extend import OptimumModel
+from vi_ta.methods.dynamic.primal_dual import PrimalDual
 from vi_ta.models.dynamic.relaxation import Plan
 from vi_ta.problem.paths import PathFlows
 from vi_ta.routing.enumeration import all_routes

@@ -10,9 +10,9 @@ LINK = {"from_node_id": [1], "to_node_id": 2, "free_flow_time": 10, "capacity": 
 TRIPS = {"o_zone_id": [1], "d_zone_id": 2, "volume": 50, "start_time": 0, "end_time": 600}
 
 
-def notes(problem, schedule=None):
+def notes(problem, chooses_time=False):
     tables = problem.links, problem.nodes, problem.demand
-    return " ".join(unused_in_time(*tables, problem.cost, problem.notes, schedule))
+    return " ".join(unused_in_time(*tables, problem.cost, problem.notes, chooses_time))
 
 
 @pytest.mark.parametrize(
@@ -39,8 +39,8 @@ def test_input_that_might_change_a_dynamic_answer_is_named(links, demand, option
 
 
 def test_a_schedule_uses_arrival_times_but_no_rates_by_row():
-    said = notes(vi_ta.Problem(LINK, TRIPS | {"arrival_time": 900, "early": 0.2}), (0.5, 2))
-    assert "arrival_time" not in said and "column early is not used" in said and "late=2" in said
+    said = notes(vi_ta.Problem(LINK, TRIPS | {"arrival_time": 900, "early": 0.2}), True)
+    assert "arrival_time" not in said and "column early is not used" in said
 
 
 def test_what_is_empty_descriptive_or_named_already_gets_no_note(tmp_path, tntp):

@@ -105,9 +105,16 @@ def test_tiny_coefficients_excuse_no_breach(program, scale):
     assert result.converged == (program.variables["link_inflow"].value.max() < 2.001)
 
 
-def test_route_flows_cannot_be_checked_by_a_changed_program(program):
-    result = program.solve()
-    assert vi_ta.check(program, result, gap=1e-3).passed
-    program.add(program.variables["link_inflow"][0] <= 2, "meter")
-    with pytest.raises(vi_ta.InputError, match="control plan"):
-        vi_ta.check(program, result)
+def test_a_changed_program_checks_plans_and_loadings(program):
+    free = program.solve()
+    assert vi_ta.check(program, free, gap=1e-3).passed
+    program.add(program.variables["link_inflow"][0] <= 1, "meter")
+    strict = program.solve()
+    assert "'meter' is broken by 5" in vi_ta.check(program, free).violations[0]
+    assert vi_ta.check(program, strict, gap=1e-6).passed
+    # One a step waits 150 s in all, where two a step would wait 60 s.
+    looser = vi_ta.build(corridor([20], 3600, 6, 10), "ctm-optimum", step=10, horizon=120)
+    looser.add(looser.variables["link_inflow"][0] <= 2, "meter")
+    found = vi_ta.check(looser, strict)
+    assert (found.objective, found.lower_bound) == approx((270, 180), rel=1e-5)
+    assert looser.variables["y"].value is None

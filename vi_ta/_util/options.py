@@ -12,6 +12,8 @@ from weakref import WeakKeyDictionary
 
 from ..errors import InputError, unknown
 
+Options = Mapping[str, Any]  # keyword options as the user gave them, each checked by its taker
+
 _SIGNATURES: WeakKeyDictionary[Callable[..., Any], inspect.Signature] = WeakKeyDictionary()
 
 

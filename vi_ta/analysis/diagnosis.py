@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from .._util import display
 from .._util.arrays import Floats
 from .._util.clock import Clock
 from ..api.registry import Formulation
-from ..api.solving import start_of
+from ..api.solving import WarmStart, start_of
 from ..crosscheck.checking import judge_of
 from ..errors import InputError
 from ..methods.averaging import successive_averages
@@ -113,6 +113,7 @@ def diagnose(
     Returns
     -------
     Diagnosis
+        The two estimates, and the formulations that suit such an F.
 
     Examples
     --------
@@ -126,7 +127,7 @@ def diagnose(
             raise InputError("diagnose needs a Problem, or a function and the point `at`.")
         return _of_function(target, np.asarray(at, dtype=float), False)
     _, model = judge_of(target, at, formulation, options)
-    start = start_of(model, at)[0]
+    start = start_of(model, cast("WarmStart | None", at))[0]
     *_, now = islice(
         successive_averages(Task(model, start, False, 0.0, Clock())),
         _WARMING_STEPS if at is None else 1,

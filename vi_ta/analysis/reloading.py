@@ -14,16 +14,31 @@ from ..crosscheck.sources import as_result, flow_table
 from ..errors import InputError
 from ..io.files import Reading
 from ..models.dynamic.equilibrium import DynamicModel
+from ..models.inequality import InequalityModel
 from ..models.model import Model
 from ..problem import Problem
 from ..problem.paths import PathFlows
 
 
 def dynamic_judge(
-    problem: Problem, flows: Any, formulation: str | Formulation | None, options: dict[str, Any]
+    problem: Problem,
+    flows: Any,
+    formulation: str | Formulation | None,
+    options: dict[str, Any],
+    costs: bool = False,
 ) -> DynamicModel:
-    """The model by which `check` would judge the flows, which must be a dynamic one."""
+    """The model by which `check` would judge the flows, which must be a dynamic one.
+
+    Unless its `costs` are wanted, one that only loads the flows alike will do.
+    """
     _, model = judge_of(problem, flows, formulation, options)
+    if isinstance(model, InequalityModel):
+        if costs:
+            raise InputError(
+                "This needs costs that are a loading's own plus fixed tolls, and the formulation "
+                "has further terms or side constraints."
+            )
+        model = model.base
     if not isinstance(model, DynamicModel):
         raise InputError("This needs a dynamic problem, under the CTM or the MN model.")
     return model
@@ -39,9 +54,13 @@ def path_flows(model: DynamicModel, flows: Any) -> PathFlows:
         raise InputError(f"{listed.violations[0]}.")
     flows = listed.flows
     # As `check` does, put right the totals that rounding in a file has moved.
-    if np.all(np.abs(flows.served() - model.demand) <= listed.slack + 1e-9 * model.demand):
-        return Model.fitted(model, flows)
-    return flows
+    miss = np.abs(model.totals_of(flows.served()) - model.demand)
+    if not np.all(miss <= listed.slack + 1e-9 * model.demand):
+        return flows
+    if model.fixed_departures() is None:
+        fitted = model.fitted(flows)  # which also drops flow that is off the model's paths
+        return flows if flows.within(fitted.paths)[1] else fitted
+    return Model.fitted(model, flows)
 
 
 def distances(
@@ -85,7 +104,9 @@ def distances(
     """
     flows = as_result(flows)
     reference = as_result(reference)
-    model = dynamic_judge(problem, flows if reference is None else reference, formulation, options)
+    model = dynamic_judge(
+        problem, flows if reference is None else reference, formulation, options, costs=True
+    )
     own = path_flows(model, flows)
     report = model.report(own, 1e-9 * model.demand)
     if "times" not in report.tables:

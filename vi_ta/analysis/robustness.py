@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..models.dynamic.equilibrium import DynamicModel
 from ..problem import Problem
 from ..problem.paths import PathFlows
+from ..results.result import Result
 from .reloading import dynamic_judge, path_flows
 
 
@@ -56,9 +57,12 @@ def robustness(
     {'as stated': 0.0, 'half step': 0.0, 'all departures': 0.0006, 'published node rule': 0.0}
     """
     flows = as_result(flows)
-    model = dynamic_judge(problem, flows, formulation, options)
-    if model.fixed_departures() is None:
-        raise InputError("robustness needs fixed departure times, as ctm-vi and mn-vi have.")
+    if isinstance(flows, Result) and "changed" in flows.settings:
+        raise InputError(
+            f"robustness cannot count the changes to this result's program ({flows.settings['changed']}). "
+            "To judge its flows without them, give `result.paths` and the formulation."
+        )
+    model = dynamic_judge(problem, flows, formulation, options, costs=True)
     given = path_flows(model, flows)
     with workers.threads(workers.cores()):
         rows = {

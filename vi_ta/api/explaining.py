@@ -12,20 +12,14 @@ import pandas as pd
 
 from .._util import options as opts
 from ..errors import InputError, NotConvergedWarning, SolverError
-from ..models.model import Model
 from ..problem import Problem
-from ..problem.turn_links import restated
 from ..results.result import Result
-from ..typesetting import inequalities
 from ..typesetting.notation import WIDTH, Plain, Section, Typeset
-from ..typesetting.programs import problem_section
-from . import registry, solving
+from ..typesetting.programs import fits_a_page
+from . import registry
 from .program import build, rows_of_program
 from .registry import Formulation
 
-# A problem is solved for its explanation only if that is quick, and its answer fits on a page.
-_MAX_LINKS = 20  # each takes a line of the conditions
-_MAX_PAIRS = 6  # each takes a line for every path
 _TIME_LIMIT = 20.0  # seconds; nobody waits longer for an explanation
 
 Part = Callable[[Plain], list[Section]]
@@ -59,7 +53,7 @@ def explain(
     problem: Problem | None = None,
     *,
     solve: bool = True,
-    **options: Any,
+    **options: object,
 ) -> Explanation:
     """State a formulation in mathematics, and apply it to a problem.
 
@@ -100,10 +94,9 @@ def explain(
             raise InputError(f"The options {', '.join(options)} need a problem to apply to.")
         return Explanation(parts)
     chosen.factory(problem)  # refuses a problem of the wrong kind
-    small = problem.network.size <= _MAX_LINKS and len(problem.pairs) <= _MAX_PAIRS
-    apply = _of_inequality if chosen.program is None else _of_program
+    small = fits_a_page(problem)
     try:
-        return Explanation(parts + apply(chosen, problem, options, small, solve))
+        return Explanation(parts + _applied(chosen, problem, options, small, solve))
     except InputError:
         examples = {k: value for k, value in chosen.example_options.items() if k not in options}
         if not examples:
@@ -111,7 +104,7 @@ def explain(
     parts.append(
         _words(f"As an example, this takes {_listed(examples)}. Give your own as options.")
     )
-    return Explanation(parts + apply(chosen, problem, options | examples, small, solve))
+    return Explanation(parts + _applied(chosen, problem, options | examples, small, solve))
 
 
 def _words(text: str) -> Part:
@@ -139,12 +132,18 @@ def _solved(solve: Callable[[], Result]) -> tuple[Result | None, Part]:
     return None, _words(f"{result.verdict} {bracket}")
 
 
-def _of_program(
+def _applied(
     formulation: Formulation, problem: Problem, options: dict[str, Any], small: bool, solve: bool
 ) -> list[Part]:
-    by_path = small and not problem.dynamic and "form" in opts.defaults(formulation.program)
+    by_path = (
+        small
+        and "path_costs" not in options
+        and not problem.dynamic
+        and "form" in opts.defaults(formulation.program)
+    )
+    form: dict[str, Any] = {"form": "path"} if by_path else {}
     try:
-        program = build(problem, formulation, **({"form": "path"} if by_path else {}) | options)
+        program = build(problem, formulation, **form | options)
     except InputError:
         if not by_path:
             raise
@@ -155,33 +154,7 @@ def _of_program(
     return parts
 
 
-def _of_inequality(
-    formulation: Formulation, problem: Problem, options: dict[str, Any], small: bool, solve: bool
-) -> list[Part]:
-    factory = formulation.factory(problem)
-    opts.refuse_others(options, repr(formulation.name), factory)
-    model: Model = factory(restated(problem), **options)
-    rows = int((model.demand > 0).sum())
-    sizes = f"{rows:,} demand constraint{'s' * (rows != 1)}"
-    sizes = "; ".join(filter(None, [sizes, _listed(model.settings())]))
-    parts: list[Part] = [lambda notation: [problem_section(problem, sizes)]]
-    if not small:
-        limits = f"up to {_MAX_LINKS} links and {_MAX_PAIRS} OD pairs"
-        return [*parts, _words(f"H and F are written out only for {limits}.")]
-    result = verdict = None
-    if solve:
-        result, verdict = _solved(
-            lambda: solving.solve(problem, formulation, time_limit=_TIME_LIMIT, **options)
-        )
-    flows = inequalities.listed(model, solving.start_of(model, result)[0])
-    if flows is not None:
-        parts.append(lambda notation: inequalities.inequality_sections(model, flows, notation))
-        if result is not None:
-            parts.append(lambda notation: inequalities.wardrop_sections(model, flows, notation))
-    return parts if verdict is None else [*parts, verdict]
-
-
-def _takers(formulation: Formulation) -> dict[str, Callable[..., Any] | None]:
+def _takers(formulation: Formulation) -> dict[str, Callable[..., object] | None]:
     return {
         "static problems": formulation.static,
         "dynamic problems": formulation.dynamic,

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+import pickle
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +14,24 @@ import pandas as pd
 from .._util import display
 from .._util import options as opts
 from .._util.clock import Clock
+from .._util.options import Options
 from ..errors import InputError
 from ..io.files import writing
+from ..language import statement as statements
 from ..methods.driver import Callback
 from ..methods.method import Method
 from ..models.model import Model
 from ..problem import Problem
 from ..problem.turn_links import restated
+from ..programs.cvxpy_program import CvxpyProgram
+from ..programs.reduction import ControlReduction, Reduction
+from ..programs.static.reduction import StaticReduction
 from ..results.result import Result
 from ..typesetting.notation import Plain, Section, Typeset
-from ..typesetting.programs import explicit_sections
+from ..typesetting.programs import statement_sections
 from . import solving
-from .instances import Instance
 from .registry import Formulation
+from .solving import WarmStart
 
 
 class Program(Typeset):
@@ -36,7 +43,8 @@ class Program(Typeset):
     ----------
     variables : dict
         By name, in your units. A static cvxpy program has `link_flow`, `class_flow`, either
-        `origin_flow` or `path_flow`, and any variable that the formulation or you have named.
+        `origin_flow` or `path_flow`, and any variable that the formulation or you have named. A
+        dynamic inequality has `link_departures`, and `path_flow` where its routes can be listed.
     constraints : dict
         By name.
 
@@ -49,13 +57,30 @@ class Program(Typeset):
     [3.5, 2.5, 2.5, 1.0, 3.5]
     """
 
-    def __init__(self, instance: Instance, warm_start: Any = None) -> None:
-        assert instance.program is not None
-        self._instance = instance
-        self._program = instance.program
+    def __init__(
+        self,
+        formulation: Formulation,
+        options: Options,
+        reduction: Reduction,
+        warm_start: WarmStart | None = None,
+    ) -> None:
+        self._formulation = formulation
+        self._options = dict(options)
+        self._reduction = reduction  # as last solved
+        self._program = reduction.explicit()
         self._warm_start = warm_start
+        self._solved_as: object = None
         self.variables = self._program.variables
         self.constraints = self._program.constraints
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """cvxpy numbers its variables afresh in each process, so a program is built again there."""
+        if changes := self._reduction.as_it_stands().changes:
+            raise _Unpicklable(
+                f"A program with changes ({', '.join(changes)}) cannot be sent to another process. "
+                "Send a function that builds and changes it, or state it as a formulation."
+            )
+        return partial(build, **self._options), (self._reduction.base.source, self._formulation)
 
     @property
     def model(self) -> Any:
@@ -73,16 +98,23 @@ class Program(Typeset):
         >>> round(program.solve().certificate.objective, 6)
         0.5
         """
+        if isinstance(self._reduction, StaticReduction) and self._reduction.pyomo is None:
+            self._reduction.scale_integrals()
         return self._program.model
 
     @model.setter
     def model(self, model: Any) -> None:
+        if not isinstance(self._program, CvxpyProgram) and model is not self._program.model:
+            raise InputError(
+                "Another Pyomo model cannot be certified in this one's place. Change "
+                "`program.model` itself: add constraints and variables, or replace its objective."
+            )
         self._program.model = model
 
     @property
     def objective_scale(self) -> float:
-        """The model's objective times this is in your units. It is 1 for a static program."""
-        return self._program.objective_scale
+        """The model's objective times this is in your units. Every model is in them, so it is 1."""
+        return 1.0
 
     @property
     def duals(self) -> dict[str, pd.DataFrame]:
@@ -99,7 +131,7 @@ class Program(Typeset):
         >>> program.duals["demand"]["least_cost"].round(4).tolist()
         [92.0]
         """
-        return self._program.duals()
+        return self._reduction.duals()
 
     def add(self, constraint: Any, name: str | None = None) -> None:
         """Add a convex constraint.
@@ -131,13 +163,13 @@ class Program(Typeset):
         return f"constraint_{number}"
 
     def add_cost(self, expression: Any, name: str) -> None:
-        """Add a convex term to the objective.
+        """Add a convex term to the objective, or a frozen one.
 
         Parameters
         ----------
         expression : cvxpy.Expression or a Pyomo expression
-            One number, in the objective's unit: flow times link time. It may hold variables and
-            `cvxpy.Parameter`s of your own.
+            One number, in the objective's unit: flow times link time, or vehicle-seconds in a
+            dynamic problem. It may hold variables and `cvxpy.Parameter`s of your own.
         name : str
             Its name in printouts and messages.
 
@@ -158,11 +190,11 @@ class Program(Typeset):
         gap: float | None = None,
         time_limit: float | None = None,
         max_iterations: int | None = None,
-        warm_start: Any = None,
+        warm_start: WarmStart | None = None,
         callback: Callback | None = None,
         threads: int | None = None,
         progress: bool | None = None,
-        **options: Any,
+        **options: object,
     ) -> Result:
         """Solve the program as it stands, and certify the answer against it.
 
@@ -187,18 +219,26 @@ class Program(Typeset):
         [0.75, 0.25]
         [0.5, 0.5]
         """
-        solving.refuse_unknown_options(self._instance.formulation, method, options)
+        solving.refuse_unknown_options(self._formulation, method, options)
         start = next((s for s in (warm_start, self._warm_start) if s is not None), None)
         limits = solving.Limits(gap, time_limit, max_iterations, start, callback, threads, progress)
         clock = Clock(time_limit)
         with limits.in_force(clock):
-            instance = self._instance.as_it_stands()
-            if method == "auto" and ("solver" in options or instance.prefers_direct):
+            reduction = self._reduction.as_it_stands()
+            solver_is_named = "solver" in options and not is_inequality(self)
+            if method == "auto" and (solver_is_named or reduction.prefers_direct):
                 method = "direct"
-            settings = instance.options | options
-            result = solving.run(instance, method, set(options), limits, clock, settings)
-        self._warm_start = instance.answer or self._warm_start
+            settings = self._options | options
+            result = solving.run(
+                self._formulation, reduction, method, set(options), limits, clock, settings
+            )
+        self._reduction = reduction
+        self._solved_as = self._state()
+        self._warm_start = reduction.answer or self._warm_start
         return result
+
+    def _state(self) -> object:
+        return self._program.state() if isinstance(self._program, CvxpyProgram) else None
 
     def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the program, in your units, for other solvers.
@@ -220,16 +260,17 @@ class Program(Typeset):
         True
         """
         with writing(Path(path), overwrite) as scratch:
+            _ = self._reduction.as_it_stands(), self.model  # which refuse what is unfit, and scale
             self._program.write(scratch)
 
     def _sections(self, notation: Plain) -> list[Section]:
-        formulation = self._instance.formulation
+        formulation = self._formulation
         title = Section(f"{formulation.name}: {formulation.summary}")
         return [title, *rows_of_program(self, notation)]
 
     def __str__(self) -> str:
         rows = Plain().page(rows_of_program(self, Plain()))
-        return f"{self._instance.formulation.text}\n\n{rows}"
+        return f"{self._formulation.text}\n\n{rows}"
 
     def _repr_html_(self) -> str:
         return display.preformatted(str(self))
@@ -244,14 +285,26 @@ class Program(Typeset):
 
 def rows_of_program(program: Program, notation: Plain) -> list[Section]:
     """The program as it stands, and its optimality conditions if it has just been solved."""
-    return explicit_sections(program._instance.base.source, program._program, notation)
+    is_solved = program._solved_as is not None and program._solved_as == program._state()
+    reduction = program._reduction
+    if not is_solved and isinstance(program._program, CvxpyProgram):
+        reduction = reduction.as_it_stands()
+    return statement_sections(reduction, notation)
+
+
+def is_inequality(program: Program) -> bool:
+    """Whether the program as it stands is a variational inequality."""
+    stated = program._program
+    return isinstance(stated, CvxpyProgram) and statements.is_inequality(stated.statement())
 
 
 def judge_of_program(program: Program) -> tuple[Formulation, Model]:
     """The formulation, and the model that judges flows by the program as it stands."""
-    program._program.require_checkable()
-    instance = program._instance.as_it_stands()
-    return instance.formulation, instance.judge()
+    return program._formulation, program._reduction.as_it_stands().judge()
+
+
+class _Unpicklable(InputError, pickle.PicklingError):
+    pass
 
 
 def _checked(name: str) -> str:
@@ -264,12 +317,12 @@ def build(
     problem: Problem,
     formulation: str | Formulation | None = None,
     *,
-    warm_start: Any = None,
-    **options: Any,
+    warm_start: WarmStart | None = None,
+    **options: object,
 ) -> Program:
-    """The explicit program of a formulation, not yet solved.
+    """The program or the variational inequality of a formulation, not yet solved.
 
-    A static program can be built at any size that `solve` handles.
+    A static program, and any inequality, can be built at any size that `solve` handles.
 
     Parameters
     ----------
@@ -288,6 +341,7 @@ def build(
     Returns
     -------
     Program
+        Add to it with `add` and `add_cost`, and then `solve` it.
 
     Examples
     --------
@@ -297,17 +351,10 @@ def build(
     (['link_flow', 'class_flow', 'path_flow'], ['demand', 'link_flow', 'nonnegative'])
     """
     chosen = solving.choose(problem, formulation or "beckmann")
-    if chosen.program is None:
-        raise InputError(
-            f"{chosen.name!r} is a variational inequality: it has no objective, and so no program "
-            "to build. Use vi_ta.solve."
-        )
-    opts.refuse_others(options, repr(chosen.name), chosen.factory(problem), chosen.program)
-    instance = chosen.instantiate(restated(problem), options, explicit=True)
-    if instance.program is not None:
-        return Program(instance, warm_start)
-    # A program over time is scaled by flows of about the right size, which are its start too.
-    instance.explicit(
-        instance.rough_flows(solving.start_of(instance.base, warm_start)[0], warm_start is not None)
-    )
-    return Program(instance)
+    factory = solving.model_factory(chosen, problem, options)
+    opts.refuse_others(options, repr(chosen.name), factory, chosen.program)
+    reduction = chosen.instantiate(restated(problem), options, explicit=True)
+    if isinstance(reduction, ControlReduction):  # its variables start at these flows
+        reduction.explicit(solving.start_of(reduction.base, warm_start)[0])
+        warm_start = None
+    return Program(chosen, options, reduction, warm_start)

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 import inspect
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
+from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any
+from typing import TYPE_CHECKING, SupportsIndex
 
 import pandas as pd
 
 from .._util import options as opts
+from .._util.options import Options
 from ..errors import InputError, unknown
-from ..methods.method import Method, Task
+from ..models.black_box import black_box
 from ..models.model import Model, Report
 from ..problem import Problem
-from .instances import Instance
+
+if TYPE_CHECKING:
+    from ..methods.method import Method, Task
+    from ..programs.reduction import Reduction
 
 GROUP = "vi_ta.formulations"
 
@@ -25,7 +31,8 @@ GROUP = "vi_ta.formulations"
 class Formulation:
     """A way to state a problem. The keyword-only arguments of its functions are its options.
 
-    For a static convex program, `vi_ta.extend.formulation` makes one from a single function.
+    `vi_ta.extend.formulation` makes one from a single function, which is the way to write one. One
+    that is put together by hand from a model is solved and certified under that model's costs.
 
     Attributes
     ----------
@@ -70,10 +77,10 @@ class Formulation:
     methods: tuple[Method, ...]
     static: Callable[..., Model] | None = None
     dynamic: Callable[..., Model] | None = None
-    program: Callable[..., Any] | None = None
+    program: Callable[..., object] | None = None
     auto: Callable[[Model], Method] | None = None
     afterwards: Callable[[Task, Report], Report] | None = None
-    example_options: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    example_options: Mapping[str, object] = field(default_factory=dict, hash=False)
 
     @property
     def text(self) -> str:
@@ -92,35 +99,35 @@ class Formulation:
 
     def factory(self, problem: Problem) -> Callable[..., Model]:
         """What makes this problem's model from the problem and the formulation's options."""
-        maker = self._maker(problem)
-        if self.program is None or problem.dynamic:
-            return maker
 
-        def derived(problem: Problem, **options: Any) -> Model:
+        def judge(problem: Problem, **options: object) -> Model:
             return self.instantiate(problem, options).judge()
 
-        vars(derived)["__signature__"] = opts.joint_signature(maker, self.program)
-        return derived
-
-    def instantiate(
-        self, problem: Problem, options: Mapping[str, Any], explicit: bool = False
-    ) -> Instance:
-        """The formulation applied to a problem. With `explicit`, a static program can be changed."""
         maker = self._maker(problem)
-        base = maker(problem, **opts.taken_by(maker, options))
-        if not isinstance(base, Model):
-            members = ", ".join(
-                sorted(m for m in Model.__abstractmethods__ if not hasattr(base, m))
-            )
-            raise InputError(
-                f"The model of {self.name!r} is a {type(base).__name__}, and must derive from "
-                f"vi_ta.extend.StaticModel.{f' It lacks {members}.' if members else ''}"
-            )
-        if self.program is None:
-            return Instance(self, base, options)
-        from .static_instances import instantiate  # it imports cvxpy, which takes half a second
+        vars(judge)["__signature__"] = opts.joint_signature(
+            maker, None if problem.dynamic else self.program
+        )
+        return judge
 
-        return instantiate(self, base, options, explicit)
+    def instantiate(self, problem: Problem, options: Options, explicit: bool = False) -> Reduction:
+        """The formulation applied to a problem. With `explicit`, its statement can be changed."""
+        # These import cvxpy, which takes half a second.
+        from ..methods.convex.multipliers import find_multipliers
+        from ..programs.reducing import reduction_of
+
+        maker = self._maker(problem)
+        return reduction_of(
+            self.name, maker, self.program, problem, options, explicit, find_multipliers
+        )
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
+        """A decorated function is known to pickle only by the name that its formulation has taken."""
+        for part in (self.program, self.dynamic):
+            function = getattr(part, "function", None)
+            module = sys.modules.get(getattr(function, "__module__", ""))
+            if function is not None and getattr(module, function.__name__, None) is self:
+                return _imported, (function.__module__, function.__name__)
+        return super().__reduce_ex__(protocol)
 
     def _maker(self, problem: Problem) -> Callable[..., Model]:
         if not isinstance(problem, Problem):
@@ -148,6 +155,27 @@ class Formulation:
         if name not in names:
             raise unknown(f"or unfit method for {self.name!r}:", name, [*names, "auto"])
         return self.methods[names.index(name)]
+
+
+def _imported(module: str, name: str) -> Formulation:
+    found: Formulation = getattr(import_module(module), name)
+    return found
+
+
+def model_factory(
+    formulation: Formulation, problem: Problem, options: Options
+) -> Callable[..., Model]:
+    """The formulation's own; but a variational inequality takes any F as `path_costs`."""
+    factory = formulation.factory(problem)
+    own = opts.defaults(factory)
+    is_inequality = formulation.program is None or formulation.stated_in == "VI"
+    if "path_costs" in options and "path_costs" not in own and is_inequality:
+        # All that the formulation's other options would have said of F gives way.
+        kept = [p for p in inspect.signature(factory).parameters.values() if p.name == "max_flow"]
+        given = opts.joint_signature(black_box).parameters.values()
+        factory = partial(factory)
+        vars(factory)["__signature__"] = inspect.Signature([*given, *kept])
+    return factory
 
 
 @cache

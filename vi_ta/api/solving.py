@@ -2,35 +2,44 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+import pandas as pd
+
 from .._util import options as opts
 from .._util import workers
 from .._util.clock import Clock
-from ..errors import InputError, InputWarning, NotConvergedWarning
+from .._util.options import Options
+from .._util.warn import warn
+from ..errors import InputError, NotConvergedWarning
 from ..io import exports
 from ..methods.driver import Callback, drive
 from ..methods.method import Method, Task
+from ..methods.selection import GENERAL_METHODS, Selection
 from ..methods.static.warm_bushes import warm_bushes
 from ..models import warm_start as starting
-from ..models.black_box import BlackBox
 from ..models.model import Model, Tables
 from ..models.static.separable import StaticModel
 from ..problem import Problem
 from ..problem.paths import PathFlows
 from ..problem.streamed import StreamingTables
 from ..problem.turn_links import restated
+from ..programs.reduction import Reduction
 from ..results.result import Result
 from ..results.user_tables import user_tables
 from . import progress as display
 from . import registry
-from .instances import PROGRAM_OPTIONS, Instance
-from .registry import Formulation
+from .registry import Formulation, model_factory
 
+__all__ = ["Limits", "WarmStart", "choose", "model_factory", "run", "solve", "start_of"]
+
+WarmStart = Result | pd.DataFrame | PathFlows | Mapping[str, Any]  # the last is a table's columns
+
+# Options that shape an explicit program, so that `auto` hands the program to a solver.
+_PROGRAM_OPTIONS = {"form", "backend"}
 _MAX_THREADS = 8  # by default: beyond this, the searches wait for memory and not for cores
 
 
@@ -42,11 +51,11 @@ def solve(
     gap: float | None = None,
     time_limit: float | None = None,
     max_iterations: int | None = None,
-    warm_start: Any = None,
+    warm_start: WarmStart | None = None,
     callback: Callback | None = None,
     threads: int | None = None,
     progress: bool | None = None,
-    **options: Any,
+    **options: object,
 ) -> Result:
     """Solve a problem and certify the answer.
 
@@ -98,14 +107,10 @@ def solve(
     factory = model_factory(chosen, problem, options)
     refuse_unknown_options(chosen, method, options, factory, chosen.program)
     with limits.in_force(clock), display.showing(chosen.name, None, limits.progress):
-        if factory is BlackBox:
-            model = BlackBox(restated(problem), **opts.taken_by(BlackBox, options))
-            instance = Instance(chosen, model, options)
-        else:
-            instance = chosen.instantiate(restated(problem), options)
+        reduction = chosen.instantiate(restated(problem), options)
         # The options that are not the formulation's own decide which method `auto` can take.
-        own = opts.defaults(factory).keys() - PROGRAM_OPTIONS
-        return run(instance, method, options.keys() - own, limits, clock, options)
+        own = opts.defaults(factory).keys() - _PROGRAM_OPTIONS
+        return run(chosen, reduction, method, options.keys() - own, limits, clock, options)
 
 
 def choose(problem: Problem, formulation: str | Formulation | None) -> Formulation:
@@ -113,25 +118,19 @@ def choose(problem: Problem, formulation: str | Formulation | None) -> Formulati
     return registry.find(formulation or ("ctm-vi" if dynamic else "beckmann"))
 
 
-def model_factory(
-    formulation: Formulation, problem: Problem, options: Mapping[str, Any]
-) -> Callable[..., Model]:
-    """The formulation's own; but a variational inequality takes any F as `path_costs`."""
-    factory = formulation.factory(problem)
-    return BlackBox if "path_costs" in options and formulation.program is None else factory
-
-
 def refuse_unknown_options(
     formulation: Formulation,
     method: str | Method,
-    options: Mapping[str, Any],
-    factory: Callable[..., Any] | None = None,
-    program: Callable[..., Any] | None = None,
+    options: Options,
+    factory: Callable[..., object] | None = None,
+    program: Callable[..., object] | None = None,
 ) -> None:
     if not isinstance(method, str | Method):
         raise InputError(f"method must be a name or a vi_ta.extend.Method, not {method!r}.")
     name = method if isinstance(method, str) else method.name
-    named = [m for m in formulation.methods if m.name == name] or formulation.methods
+    # A statement that has been changed may need a general method that its formulation does not list.
+    every = (*formulation.methods, *GENERAL_METHODS)
+    named = [m for m in every if m.name == name] or formulation.methods
     candidates = named if isinstance(method, str) else [method]
     label = repr(formulation.name) + ("" if name == "auto" else f" by {name!r}")
     # Only `direct` is handed an explicit program, so only it can honour that program's options.
@@ -148,7 +147,7 @@ class Limits:
     gap: float | None = None
     time_limit: float | None = None
     max_iterations: int | None = None
-    warm_start: Any = None
+    warm_start: WarmStart | None = None
     callback: Callback | None = None
     threads: int | None = None
     progress: bool | None = None
@@ -168,7 +167,7 @@ class Limits:
             yield
 
 
-def start_of(model: Model, warm_start: Any) -> tuple[PathFlows, list[str]]:
+def start_of(model: Model, warm_start: WarmStart | None) -> tuple[PathFlows, list[str]]:
     if warm_start is None:
         return model.start(), []
     if isinstance(warm_start, PathFlows):
@@ -183,33 +182,37 @@ def start_of(model: Model, warm_start: Any) -> tuple[PathFlows, list[str]]:
 
 
 def run(
-    instance: Instance,
+    formulation: Formulation,
+    reduction: Reduction,
     asked: str | Method,
     for_method: set[str],
     limits: Limits,
     clock: Clock,
-    options: Mapping[str, Any],
+    options: Options,
 ) -> Result:
     """Choose a method that takes the options `for_method`, run it, and certify its answer."""
-    formulation = instance.formulation
-    model, method = instance.select(asked, for_method)
-    gap = method.gap if limits.gap is None else limits.gap
+    shaping = set(opts.defaults(formulation.program)) | _PROGRAM_OPTIONS
+    methods = Selection(formulation.name, formulation.methods, formulation.auto, reduction, shaping)
+    model, method = methods.choose(asked, for_method)
+    gap = max(method.gap, model.finest_gap) if limits.gap is None else limits.gap
     iterations = method.max_iterations if limits.max_iterations is None else limits.max_iterations
     with display.showing(f"{formulation.name} by {method.name}", gap, limits.progress) as callbacks:
         start, notes = start_of(model, limits.warm_start)
         notes = [*model.notes, *notes]
         _warn_of(notes)
-        task = Task(model, start, limits.warm_start is not None, gap, clock, instance.explicit)
+        warm = limits.warm_start is not None
+        task = Task(model, start, warm, gap, clock, reduction.explicit, reduction)
         points = method.run(task, **opts.taken_by(method.run, options))
         callbacks = [*callbacks, *([limits.callback] if limits.callback else [])]
         outcome = drive(task, method, points, iterations, callbacks)
         report = outcome.report
-        if formulation.afterwards and report.certificate.feasible and instance.plain:
+        if formulation.afterwards and report.certificate.feasible and reduction.plain:
             report = formulation.afterwards(replace(task, start=outcome.flows), report)
-        report, duals = instance.finish(model, outcome.flows, report, method)
+        report = reduction.finish(model, outcome.flows, report, method.name)
     _warn_of(report.notes)
     problem = model.source
-    dual_tables: Tables = {f"dual_{name}": table.copy for name, table in duals.items()}
+    dual_tables: Tables = {f"dual_{name}": table.copy for name, table in reduction.duals().items()}
+    changed = {"changed": ", ".join(reduction.changes)} if reduction.changes else {}
     result = Result(
         problem_name=problem.name,
         formulation=formulation.name,
@@ -219,17 +222,17 @@ def run(
         stop_reason=outcome.stop_reason,
         solve_seconds=clock.seconds,
         compile_seconds=clock.compile_seconds,
-        settings=opts.recorded(options) | model.settings(),
+        settings=opts.recorded(options) | model.settings() | changed,
         notes=(*problem.notes, *notes, *report.notes),
         tables=user_tables(model, report.tables | dual_tables, outcome.flows)
         | {"history": outcome.history}
         | exports.place_tables(problem),
     )
     if not result.converged:
-        warnings.warn(result.verdict, NotConvergedWarning, stacklevel=3)
+        warn(result.verdict, NotConvergedWarning)
     return result
 
 
 def _warn_of(notes: list[str] | tuple[str, ...]) -> None:
     for note in notes:
-        warnings.warn(note, InputWarning, stacklevel=4)
+        warn(note)

@@ -22,11 +22,12 @@ def wardrop_on_paths(
         return float((trips * (costs - floor[pair])).sum()), float((trips * floor[pair]).sum())
 
     excess, shortest = against(least)
+    wider = None if anywhere is None else against(anywhere)
     return Certificate(
         feasible=True,
-        relative_gap=ratio(excess, shortest),
-        network_gap=None if anywhere is None else ratio(*against(anywhere)),
-        gap_over_total_cost=ratio(excess, excess + shortest),
+        relative_gap=ratio(excess, abs(shortest)),  # subsidies may exceed the cost of travel
+        network_gap=None if wider is None else ratio(wider[0], abs(wider[1])),
+        gap_over_total_cost=ratio(excess, abs(excess + shortest)),
         average_excess_cost=ratio(excess, trips.sum()),
         total_cost=excess + shortest,
         shortest_path_cost=shortest,

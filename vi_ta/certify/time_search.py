@@ -2,12 +2,14 @@
 
 Nothing here is shared with the methods, whose search is a different algorithm. This one is
 Dijkstra's, once for each origin node and departure, which is exact where links are first-in
-first-out (Dreyfus, 1969).
+first-out (Dreyfus, 1969). With tolls, it goes on from a vertex again whenever a later arrival there
+has paid less than all earlier ones (Hansen, 1980).
 """
 
 from __future__ import annotations
 
 import heapq
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -135,6 +137,78 @@ def _search(times: _Times, graph: _Graph, node: int, sinks: Ints, known: Floats)
     return least
 
 
+@kernel
+def _fronts(
+    times: _Times, graph: _Graph, node: int, sinks: Ints, toll: Floats, limit: Floats
+) -> Floats:
+    """Rows of sink, departure, time and toll: the arrivals from `node` that none beats in both."""
+    links = len(graph.link_tail)
+    first_links = np.flatnonzero(graph.link_tail == node)
+    place = np.full(len(graph.out_start) - 1, -1)
+    for w in range(len(sinks)):
+        place[sinks[w]] = w
+    least_paid = np.empty(len(place))
+    found = [0.0 for _ in range(0)]
+    for k, leave in enumerate(times.leave):
+        least_paid[:] = np.inf
+        heap = [(np.inf, 0.0, 0)]
+        for a in first_links:
+            spent = _taken(times, times.gate[a], leave)
+            spent += _taken(times, a, leave + spent * times.actual)
+            if graph.link_head[a] != node:
+                heapq.heappush(heap, (spent, toll[a, k], graph.arc_head[a]))
+        enough = 0.0
+        for w in range(len(sinks)):
+            enough = max(enough, limit[w, k])
+        while heap[0][0] < enough:
+            spent, paid, u = heapq.heappop(heap)
+            if paid >= least_paid[u] or spent + paid >= enough:
+                continue
+            least_paid[u] = paid
+            if place[u] >= 0 and spent + paid < limit[place[u], k]:
+                for value in (float(place[u]), float(k), spent, paid):
+                    found.append(value)
+            for arc in graph.out_arc[graph.out_start[u] : graph.out_start[u + 1]]:
+                v = graph.arc_head[arc]
+                if arc >= links:
+                    heapq.heappush(heap, (spent, paid, v))
+                elif paid + toll[arc, k] < least_paid[v] and graph.link_head[arc] != node:
+                    reach = spent + _taken(times, arc, leave + spent * times.actual)
+                    heapq.heappush(heap, (reach, paid + toll[arc, k], v))
+    return np.array(found).reshape(-1, 4)
+
+
+def _graph(problem: Problem) -> _Graph:
+    network = problem.network
+    return _Graph(
+        *grouped(network.graph.tail, network.graph.vertices),
+        network.graph.head.astype(np.int64),
+        network.tail.astype(np.int64),
+        network.head.astype(np.int64),
+    )
+
+
+def _from_each_origin(
+    problem: Problem, departures: int, search: Callable[[int, slice, Ints], None]
+) -> None:
+    """Call `search` with each origin node, its zone's pairs, and their sinks."""
+    network = problem.network
+    pairs = problem.pairs
+
+    def piece(first: int, last: int) -> None:
+        for group in range(first, last):
+            own = slice(*pairs.group_start[group : group + 2])
+            sinks = network.graph.sink[pairs.destination[own]].astype(np.int64)
+            for node in np.flatnonzero(network.zone == pairs.origin[own.start]):
+                search(int(node), own, sinks)
+
+    # Pieces of even work, each short enough for a time limit to hold.
+    groups = len(pairs.group_start) - 1
+    size = max(_PIECE // (departures * len(network.graph.head)), 1)
+    pieces = [(first, min(first + size, groups)) for first in range(0, groups, size)]
+    workers.each(interruptible(piece), pieces)
+
+
 def least_times(
     problem: Problem,
     gate: Ints,
@@ -145,27 +219,43 @@ def least_times(
     known: Floats,
 ) -> Floats:
     """By pair and departure, the least time in steps over all routes, up to the `known` one."""
-    network = problem.network
-    pairs = problem.pairs
     times = _Times(np.ascontiguousarray(time.T, dtype=float), lag, gate, leave, actual)
-    graph = _Graph(
-        *grouped(network.graph.tail, network.graph.vertices),
-        network.graph.head.astype(np.int64),
-        network.tail.astype(np.int64),
-        network.head.astype(np.int64),
-    )
+    graph = _graph(problem)
     least = known.copy()
 
-    def search(first: int, last: int) -> None:
-        for group in range(first, last):
-            own = slice(*pairs.group_start[group : group + 2])
-            sinks = network.graph.sink[pairs.destination[own]].astype(np.int64)
-            for node in np.flatnonzero(network.zone == pairs.origin[own.start]):
-                least[own] = _search(times, graph, int(node), sinks, least[own])
+    def search(node: int, own: slice, sinks: Ints) -> None:
+        least[own] = _search(times, graph, node, sinks, least[own])
 
-    # Pieces of even work, each short enough for a time limit to hold.
-    groups = len(pairs.group_start) - 1
-    size = max(_PIECE // (len(leave) * len(graph.arc_head)), 1)
-    pieces = [(first, min(first + size, groups)) for first in range(0, groups, size)]
-    workers.each(interruptible(search), pieces)
+    _from_each_origin(problem, len(leave), search)
     return least
+
+
+def tolled_arrivals(
+    problem: Problem,
+    gate: Ints,
+    time: Floats,
+    lag: Floats,
+    leave: Floats,
+    actual: bool,
+    toll: Floats,
+    limit: Floats,
+) -> tuple[Ints, Ints, Floats, Floats]:
+    """Pairs, departures, times and tolls, in steps. Any route whose time plus toll is below the
+    `limit` is matched or beaten in both by one of these.
+
+    `toll` is by link and departure. A route is credited with every subsidy, whether it passes the
+    link or not.
+    """
+    times = _Times(np.ascontiguousarray(time.T, dtype=float), lag, gate, leave, actual)
+    graph = _graph(problem)
+    subsidy = np.minimum(toll, 0.0).sum(axis=0)
+    charged = np.maximum(toll, 0.0)
+    found = []
+
+    def search(node: int, own: slice, sinks: Ints) -> None:
+        rows = _fronts(times, graph, node, sinks, charged, limit[own] - subsidy)
+        found.append(rows + [own.start, 0, 0, 0])
+
+    _from_each_origin(problem, len(leave), search)
+    pair, departure, spent, paid = np.concatenate(found).T
+    return pair.astype(int), departure.astype(int), spent, paid + subsidy[departure.astype(int)]

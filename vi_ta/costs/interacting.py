@@ -39,6 +39,8 @@ class Interacting:
     [2.0, 1.5]
     """
 
+    notes: tuple[str, ...] = ()  # what a result should say of these times
+
     def __init__(
         self, times: Callable[[Floats], Any], slopes: Callable[[Floats], Any] | None = None
     ) -> None:
@@ -85,6 +87,8 @@ class InNetwork(Interacting):
     def __init__(self, times: Interacting, preload: Floats) -> None:
         self._own = times
         self._preload = preload
+        self.notes = times.notes
+        self.__name__ = "link_time"
 
     def _traffic(self, flow: Floats) -> Floats:
         return flow[: len(self._preload)] + self._preload

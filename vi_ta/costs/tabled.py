@@ -34,8 +34,11 @@ class Penalised(LinkCost):
         return self.cost.integral(flow) + self.slope * (upper**2 - lower**2) / 2
 
     def table(self) -> Floats | None:
-        if (table := self.cost.table()) is None:
-            return None
+        table = self.cost.table()
+        return None if table is None else self.added_to(table)
+
+    def added_to(self, table: Floats) -> Floats:
+        """A cost table with this penalty."""
         table = table.copy()
         table[:, SLOPE] = self.slope
         table[:, KNEE] = self.knee

@@ -177,7 +177,13 @@ def judge_of(
         raise InputError(
             f"The result was solved with {' and '.join(lost)}, which it cannot hold; pass that again."
         )
-    return chosen, factory(restated(problem), **inherited | dict(options))
+    model = factory(restated(problem), **inherited | dict(options))
+    if own is not None and same and "changed" in own.settings:
+        model.notes += (
+            f"The result was solved with changes to its program ({own.settings['changed']}), and "
+            "is judged here without them. To count them, give the program in place of the problem.",
+        )
+    return chosen, model
 
 
 def with_interval(

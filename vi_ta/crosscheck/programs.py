@@ -8,6 +8,7 @@ from typing import Any
 from ..api.program import Program, judge_of_program
 from ..api.registry import Formulation
 from ..errors import InputError
+from ..models.dynamic.optimum import PlanModel
 from ..models.model import Model
 from ..results.result import Result
 
@@ -23,7 +24,13 @@ def judge_of_changed(
 
 
 def with_circulation(model: Model, flows: Any) -> Any:
-    """What to judge of a result whose flow goes round cycles, which its paths leave out."""
+    """What to judge of a result whose paths leave something out: flow round cycles, or metering."""
+    if (
+        isinstance(flows, Result)
+        and isinstance(model, PlanModel)
+        and flows.settings.get("metering")
+    ):
+        model.given_plan = flows.tables.get("plan")
     if not isinstance(flows, Result) or "circulation" not in flows.tables:
         return flows
     if (allow_for := getattr(model, "allow_for", None)) is None:

@@ -47,6 +47,7 @@ def grid(
     Returns
     -------
     Problem
+        The same one whenever the arguments are the same.
 
     Examples
     --------

@@ -16,6 +16,7 @@ def braess(demand: float = 6.0) -> Problem:
     Returns
     -------
     Problem
+        A static one, with five links and one OD pair.
 
     Examples
     --------
@@ -45,6 +46,7 @@ def pigou(demand: float = 1.0) -> Problem:
     Returns
     -------
     Problem
+        A static one, with one OD pair.
 
     Examples
     --------
@@ -81,6 +83,7 @@ def six_link(
     Returns
     -------
     Problem
+        With two OD pairs, which keep to the three given paths.
 
     Examples
     --------
@@ -120,6 +123,7 @@ def two_route() -> Problem:
     Returns
     -------
     Problem
+        A dynamic one, with five links and one OD pair.
 
     Examples
     --------
@@ -167,6 +171,7 @@ def bottleneck(volume: float = 1800.0, capacity: float = 1800.0) -> Problem:
     Returns
     -------
     Problem
+        A dynamic one, whose demand has an `arrival_time`.
 
     Examples
     --------

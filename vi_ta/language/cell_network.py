@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
 
+import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from ..errors import InputError
-from ..models.dynamic.optimum import OptimumModel
-
-if TYPE_CHECKING:
-    from ..programs.explicit import ExplicitProgram
-
-MAX_VARIABLES = 1_000_000  # beyond which cvxpy and a general solver take hours
+from ..models.dynamic.optimum import PlanModel
+from .statement import Statement
 
 
 class CellNetwork:
@@ -24,10 +20,14 @@ class CellNetwork:
     Parameters
     ----------
     model : OptimumModel
+        Whose cells and demand these are.
 
     Attributes
     ----------
     rows, arcs, pairs, steps : int
+        How many there are of each.
+    spillback : bool
+        Whether cells have limited storage.
     dt : float
         The step, in seconds.
     demand : ndarray
@@ -47,21 +47,21 @@ class CellNetwork:
     Examples
     --------
     >>> import vi_ta
+    >>> from vi_ta.extend import OptimumModel
     >>> network = CellNetwork(OptimumModel(True, vi_ta.examples.two_route(), step=20, horizon=1200))
     >>> network.rows, network.steps, round(network.demand.sum())
     (17, 60, 375)
     """
 
-    def __init__(self, model: OptimumModel) -> None:
+    def __init__(self, model: PlanModel) -> None:
         self.model = model
         graph = model.graph
         layout = model.cells.layout
         self.rows = len(graph.cell)
         self.arcs = len(graph.link)
         self.pairs = len(graph.source)
-        self._refuse_if_large(model.steps or graph.departure_steps)
         self.steps = model.program_steps()
-        self._refuse_if_large(self.steps)
+        self.spillback = model.cells.spillback
         self.dt = model.cells.step
         self.demand = graph.departures(self.steps)
         self.capacity = np.tile(graph.by_cell(layout.capacity), self.steps)
@@ -72,19 +72,13 @@ class CellNetwork:
         self.along, self.enter, self.arrive, self.leave, self.release, self.total = graph.incidence
         self.row_to_go, self.pair_to_go = graph.remaining
 
-    def _refuse_if_large(self, steps: int) -> None:
-        size = (2 * self.rows + self.arcs + 2 * self.pairs) * steps
-        if size > MAX_VARIABLES:
-            raise InputError(
-                f"The explicit program would have about {size:,} variables or more; the limit is "
-                f"{MAX_VARIABLES:,}. Take a longer step, a shorter horizon or fewer destinations; "
-                "or solve by the method 'descent', which does not write the program out."
-            )
-
     def program(
-        self, minimise: Any, subject_to: dict[str, Any], variables: dict[str, Any]
-    ) -> ExplicitProgram:
-        """The program, ready to be changed, written or solved.
+        self,
+        minimise: cp.Expression,
+        subject_to: Mapping[str, cp.Constraint],
+        variables: Mapping[str, cp.Expression],
+    ) -> Statement:
+        """The `Statement` of these parts, for the `program` of a `Formulation`.
 
         Parameters
         ----------
@@ -97,6 +91,4 @@ class CellNetwork:
             Expressions by name. The plan is read from `y`, `entering` and `release`, and totals
             by link are added from `vehicles`, `inflow` and `outflow`.
         """
-        from ..programs.dynamic.cell_program import CellProgram  # cvxpy is slow to import
-
-        return CellProgram(self.model, minimise, subject_to, variables)
+        return Statement(minimise=minimise, subject_to=subject_to, variables=variables)

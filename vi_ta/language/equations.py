@@ -91,6 +91,7 @@ class Equations:
     Parameters
     ----------
     network : RouteNetwork
+        The constants: cells, capacities, routes and demand.
     shares : ndarray
         The controls: each path's share of its pair, by interval.
 

@@ -17,9 +17,10 @@ from scipy import sparse
 
 from .._util.arrays import Floats
 from ..errors import InputError
-from .integral import Integral
+from .integral import Integral, integrated
 
 Node = Any  # an expression or a constraint
+Values = Mapping[int, Floats]  # of variables, by id
 
 
 def children(node: Node) -> list[Node]:
@@ -66,6 +67,37 @@ def constant_value(node: Node) -> Floats | None:
         return None
     value = node.value
     return np.asarray(value.toarray() if sparse.issparse(value) else value, float)
+
+
+def numeric(node: Node, values: Values) -> Floats:
+    """The value of an expression at these values of its variables, which keep their own."""
+    if isinstance(node, cp.Variable):
+        return values[node.id]
+    if isinstance(node, Integral):
+        return np.asarray(integrated(node.cost, numeric(node.flow, values)))
+    if not node.args:
+        return node.value
+    found = node.numeric([numeric(argument, values) for argument in node.args])
+    return np.reshape(found.toarray() if sparse.issparse(found) else found, node.shape)
+
+
+def with_parameter_values(node: Node) -> Node:
+    """A copy in which each parameter is the constant that it now stands for."""
+    return rewritten(node, parameter_value)
+
+
+def parameter_value(node: Node) -> cp.Constant | None:
+    if not isinstance(node, cp.Parameter):
+        return None
+    if node.value is None:
+        raise InputError(f"The parameter {node.name()!r} has no value.")
+    return cp.Constant(node.value)
+
+
+def short_text(node: Node, width: int = 80) -> str:
+    """The node in cvxpy's words, for a message."""
+    text = " ".join(str(node).split())
+    return text if len(text) <= width else f"{text[:width]}..."
 
 
 def summands(node: Node, weight: Floats | float = 1.0) -> Iterator[tuple[Floats, Node]]:

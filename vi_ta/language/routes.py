@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import cvxpy as cp
 import numpy as np
@@ -14,12 +15,21 @@ from scipy import sparse
 
 from .._util.arrays import Floats, Ints
 from ..costs import LinkCost
+from ..costs.base import finite_slope
+from ..costs.interacting import Interacting
 from ..costs.power import Power
 from ..errors import InputError, unknown
+from ..models.static.interacting import LinkTimes, interacting_times
 from ..models.static.logit import path_sizes
-from ..problem import Problem
+from ..problem import Problem, ids
+from ..problem.link_values import LinkValues
 from ..problem.paths import PathSet
 from .polytope import Polytope
+
+if TYPE_CHECKING:
+    from .dynamic_routes import TimedMap
+
+T = TypeVar("T")
 
 FORMS = ("auto", "origin", "path")
 
@@ -49,7 +59,7 @@ class Links:
         self.count = self.problem.network.size
         self.cost = self.problem.link_cost if cost in (None, problem.link_cost) else cost
 
-    def values(self, given: Any, name: str, missing: float = np.inf) -> Floats:
+    def values(self, given: LinkValues | None, name: str, missing: float = np.inf) -> Floats:
         """One number a link, from an option of the formulation.
 
         Parameters
@@ -71,6 +81,64 @@ class Links:
         if given is None:
             return np.full(self.count, missing)
         return self.problem.link_values(given, name, missing)
+
+    def times(
+        self,
+        link_cost: LinkTimes | None = None,
+        junction_hours: float | None = None,
+        junction_capacity: float | None = None,
+    ) -> Interacting:
+        """The function from all link flows to all link times, to be `frozen`. It adds any preload.
+
+        Parameters
+        ----------
+        link_cost : callable, optional
+            Of all the traffic on the links; by default the problem's own times.
+        junction_hours, junction_capacity : float, optional
+            For `vi_ta.costs.Junctions` in its place.
+
+        Examples
+        --------
+        >>> import numpy as np, vi_ta
+        >>> from vi_ta.extend import Links
+        >>> Links(vi_ta.examples.pigou()).times()(np.array([0.25, 0.75])).tolist()
+        [0.25, 1.0]
+        """
+        return interacting_times(self.problem, link_cost, junction_hours, junction_capacity)
+
+    def class_times(self, class_cost: LinkTimes) -> Callable[[Floats], Floats]:
+        """A function from the vehicles by class and link to their times, checked at each call.
+
+        Parameters
+        ----------
+        class_cost : callable
+            The user's function.
+        """
+        if not callable(class_cost):
+            raise InputError(
+                "class_cost must be a function from vehicles by class and link to times."
+            )
+
+        def class_times(vehicles: Floats) -> Floats:
+            times = np.asarray(class_cost(vehicles), dtype=float)
+            if times.shape != vehicles.shape or (times < 0).any():
+                raise InputError(
+                    f"class_cost must give times of shape {vehicles.shape}, by class and link, "
+                    "none negative."
+                )
+            return times
+
+        return class_times
+
+    def slopes(self, flow: Floats) -> Floats:
+        """The derivative of each link's time at these flows, which is finite even where they are 0.
+
+        Parameters
+        ----------
+        flow : array
+            By link, in car equivalents.
+        """
+        return finite_slope(self.cost, flow)
 
     def bpr(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The t0, w, c and p of link times t0 + w (f / c)^p. A link with w = 0 never slows.
@@ -146,6 +214,7 @@ class Routes:
         self.on_link = RouteMap(self, Total.ON_LINK)
         self.by_class = RouteMap(self, Total.BY_CLASS)
         self.fixed_cost = RouteMap(self, Total.FIXED_COST)
+        self.maps = (self.of_pair, self.on_link, self.by_class, self.fixed_cost)
         # The links that the maps speak of. Turn links, which come last, are left out by default.
         self.links = links or problem.source.network.size
         self.form = form
@@ -159,6 +228,35 @@ class Routes:
     def pce(self) -> Floats:
         """The car equivalents of each pair's vehicles."""
         return self.problem.user_classes.pce[self.problem.pairs.user_class]
+
+    @property
+    def class_pce(self) -> Floats:
+        """The car equivalents of each class's vehicles, as a column that scales `by_class @ h`."""
+        return self.problem.user_classes.pce[:, None]
+
+    def class_values(self, given: Mapping[object, T] | None, name: str, missing: T) -> list[T]:
+        """One value a class, from an option of the formulation.
+
+        Parameters
+        ----------
+        given : mapping or None
+            From class ids to values.
+        name : str
+            The option's name, for error messages.
+        missing
+            The value of the classes for which none is given.
+        """
+        classes = self.problem.user_classes
+        if given is not None and not isinstance(given, Mapping):
+            raise InputError(f"{name} must be a mapping from class ids, not {given!r}.")
+        if given and not classes.named:
+            raise InputError(f"{name} speaks of classes, and this problem has no class table.")
+        known = [ids.key(each) for each in classes.ids]
+        by_key = {ids.key(each): value for each, value in (given or {}).items()}
+        for each in given or ():
+            if ids.key(each) not in known:
+                raise unknown(f"class in {name}:", each, map(str, classes.ids))
+        return [by_key.get(key, missing) for key in known]
 
     @property
     def count(self) -> int:
@@ -238,11 +336,11 @@ def of_class_flows(routes: Routes, total: Total) -> sparse.csr_array:
 class RouteSum(AffAtom):  # type: ignore[misc]
     """A `RouteMap` applied to the route flows."""
 
-    def __init__(self, flow: cp.Expression, map_: RouteMap) -> None:
+    def __init__(self, flow: cp.Expression, map_: RouteMap | TimedMap) -> None:
         self.map = map_
         super().__init__(flow)
 
-    def get_data(self) -> list[RouteMap]:
+    def get_data(self) -> list[RouteMap | TimedMap]:
         return [self.map]
 
     def shape_from_args(self) -> tuple[int, ...]:

@@ -1,15 +1,16 @@
-"""A static convex program, as a formulation states it."""
+"""A program or a variational inequality, as a formulation states it."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import cvxpy as cp
 import numpy as np
 
 from .._util.arrays import Floats
 from ..errors import InputError
+from .frozen_terms import has_frozen, split_frozen
 
 Value = Callable[[cp.Expression], Floats]
 
@@ -18,8 +19,8 @@ Value = Callable[[cp.Expression], Floats]
 class Statement:
     """An objective and named constraints, in cvxpy and in the user's units.
 
-    This is the one definition of a static formulation. The methods and the certificate are
-    derived from it.
+    This is the one definition of a formulation. The methods and the certificate are derived from
+    it. If the objective holds a `frozen` value, the statement is a variational inequality.
 
     Parameters
     ----------
@@ -31,7 +32,9 @@ class Statement:
     link_columns : callable, optional
         Further columns for the result's `links` table. It is given a function that evaluates any
         expression at the solution, and returns arrays by column name. A column `travel_time`
-        replaces the times of the network as it was.
+        replaces the times of the network as it was. Only a static formulation can have them.
+    variables : mapping of str to cvxpy.Expression, optional
+        Expressions to list in `Program.variables`, beside the variables that have names.
 
     Examples
     --------
@@ -45,6 +48,7 @@ class Statement:
     minimise: cp.Expression | Mapping[str, cp.Expression]
     subject_to: Mapping[str, cp.Constraint]
     link_columns: Callable[[Value], Mapping[str, Floats]] | None = None
+    variables: Mapping[str, cp.Expression] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name, term in named_terms(self).items():
@@ -60,6 +64,25 @@ def named_terms(statement: Statement) -> dict[str, cp.Expression]:
     return dict(terms) if isinstance(terms, Mapping) else {"objective": terms}
 
 
+def is_inequality(statement: Statement) -> bool:
+    """Whether it is a variational inequality, and so has no objective."""
+    return any(map(has_frozen, named_terms(statement).values()))
+
+
+def is_floor_of_zero(constraint: cp.Constraint, variable: cp.Variable) -> bool:
+    """Whether the constraint is `variable >= 0`."""
+    if not isinstance(constraint, cp.constraints.Inequality) or constraint.args[1] is not variable:
+        return False
+    floor = constraint.args[0]
+    return not (floor.parameters() or floor.variables() or np.any(floor.value))
+
+
+def attributes(variable: cp.Variable) -> set[str]:
+    """Those that the variable was declared with, such as `nonneg`."""
+    given = variable.attributes.items()
+    return {name for name, value in given if value is not None and value is not False}
+
+
 def require_cost(term: object, name: str) -> None:
     if not isinstance(term, cp.Expression):
         raise InputError(
@@ -70,6 +93,7 @@ def require_cost(term: object, name: str) -> None:
             f"The cost {name!r} has the shape {term.shape}, but must be one number. Sum it with "
             "cvxpy.sum."
         )
+    split_frozen({name: term})  # which refuses a frozen value that is no price
     if not term.is_convex():
         raise InputError(
             f"cvxpy cannot see that the cost {name!r} is convex, and only a convex program has a "
@@ -81,6 +105,12 @@ def require_constraint(constraint: object, name: str) -> None:
     if not isinstance(constraint, cp.Constraint):
         raise InputError(
             f"Expected a cvxpy constraint for {name!r}, not {type(constraint).__name__}."
+        )
+    if has_frozen(constraint):
+        raise InputError(
+            f"The constraint {name!r} holds a frozen value. The feasible set would then depend on "
+            "the solution, which makes a quasi-variational inequality, and that has no certificate "
+            "here. Keep frozen values to the objective, or use a cvxpy.Parameter and solve again."
         )
     if not constraint.is_dcp():
         raise InputError(

@@ -3,24 +3,52 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from .._util import workers
-from .._util.arrays import Floats, gather, grouped, starts
+from .._util.arrays import Floats, Ints, gather, grouped, rows, starts
 from .._util.clock import interruptible
 from ..errors import unknown
 from ..problem import Problem
-from ..problem.paths import PathSet
+from ..problem.paths import PathSet, first_alike
 from .cells import Cells
 from .times import Arcs, Origins, Timetable, Wanted, fastest_routes, path_times, route_starts
+from .tolled_search import Priced, record_starts, tolled_routes
 from .traffic import Traffic
 
 _NEW_PATHS = 8000  # about the most that one search adds, if that is more than one a pair
 ROUNDING = 1e-13  # a route that is faster by a smaller share may be a known one, summed differently
 
 
-class Routes:
+class Candidates(NamedTuple):
+    """Routes that a search has found, each for one pair and interval. Costs are in seconds."""
+
+    pair: Ints
+    interval: Ints
+    time: Floats
+    toll: Floats
+    start: Ints  # route r is links[start[r]:start[r + 1]]
+    links: Ints
+
+    def best(self, gain: Floats, pairs: int) -> PathSet:
+        """For each pair, a few distinct routes of those that gain most."""
+        order = np.lexsort((-gain, self.pair))
+        order = order[gain[order] > 0]
+        start, places = gather(self.start, order)
+        order = order[
+            first_alike(self.pair[order], start, self.links[places]) == np.arange(len(order))
+        ]
+        pair = self.pair[order]
+        order = order[
+            np.arange(len(pair)) - np.searchsorted(pair, pair) < max(_NEW_PATHS // pairs, 1)
+        ]
+        start, places = gather(self.start, order)
+        return PathSet.sorted(self.pair[order], start, self.links[places], pairs)[0]
+
+
+class RouteTimes:
     """Reads a loading's link times along routes.
 
     Attributes
@@ -92,6 +120,29 @@ class Routes:
             paths = PathSet.sorted(found[places], paths.start, paths.links, pairs)[0]
         least *= self.cells.step
         return np.where(least < known * (1 - ROUNDING), least, known), paths
+
+    def tolled(
+        self, traffic: Traffic, toll: Floats, limit: Floats, cheapest_only: bool = True
+    ) -> Candidates:
+        """Search the whole network for routes whose time plus toll is below the `limit`.
+
+        `toll` is by link and interval, and `limit` by pair and interval.
+        """
+        step = self.cells.step
+        origins = self._origins
+        priced = Priced(np.maximum(toll, 0.0) / step, limit / step, cheapest_only)
+        search = partial(tolled_routes, self.timetable(traffic), self._arcs, origins, priced)
+        work = len(origins.low) * len(self._arcs.link) * len(self.leave)
+        pieces = workers.pieces(np.arange(len(origins.low) + 1), work)
+        found = np.concatenate(workers.each(interruptible(search), pieces))
+        places = record_starts(found)
+        pair, interval, time, paid, length = found[places + np.arange(5)[:, None]]
+        start = starts(length.astype(np.int64))
+        backwards = (places + 4 + start[1:])[rows(start)] - np.arange(start[-1])
+        links = found[backwards].astype(np.int32)
+        return Candidates(
+            pair.astype(int), interval.astype(int), time * step, paid * step, start, links
+        )
 
 
 def _search_graph(problem: Problem) -> tuple[Arcs, Origins]:

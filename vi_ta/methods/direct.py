@@ -1,53 +1,51 @@
 """The whole program, handed to an algebraic solver."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from itertools import islice
-from typing import Any
 
-from ..language.polytope import MAX_VARIABLES
+from ..errors import InputError
+from ..models.dynamic.control import ControlModel
+from ..models.dynamic.optimum import PlanModel
 from ..models.model import Iterate
-from ..models.static.separable import StaticModel
-from ..problem.paths import PathFlows
-from .averaging import successive_averages
-from .method import Method, Task
+from .method import Method, Task, until_stalled
 
-_SCALING_STEPS = 10  # of successive averages, which is enough for the order of magnitude
-
-
-def rough_flows(task: Task) -> PathFlows:
-    """Flows of about the right size, by which to scale a program."""
-    model = task.model
-    problem = model.problem
-    # A program that is going to be refused for its size needs no scaling.
-    huge = (len(problem.pairs.group_start) - 1) * problem.network.size > MAX_VARIABLES
-    if (
-        task.warm
-        or (huge and problem.given_paths is None)
-        or not isinstance(task.model, StaticModel)
-    ):
-        return task.start
-    steps = islice(successive_averages(replace(task, model=model)), _SCALING_STEPS)
-    return min(steps, key=lambda now: now.excess).flows
+_STATIC_PATIENCE = 4  # of Newton's steps from the solver's answer; each gains digits, or none will
 
 
 def direct(
-    task: Task, *, solver: str | None = None, solver_options: Mapping[str, Any] | None = None
+    task: Task,
+    *,
+    solver: str | None = None,
+    solver_options: Mapping[str, object] | None = None,
+    min_gain: float | None = None,
 ) -> Iterator[Iterate]:
+    """Hand the whole program to one solver.
+
+    Parameters
+    ----------
+    solver : str, optional
+        Any installed solver of the program's language. By default Clarabel for a conic program,
+        HiGHS for a linear one over time, and Ipopt for one in Pyomo.
+    solver_options : mapping, optional
+        Passed to the solver as they are.
+    min_gain : float, optional
+        For a dynamic optimum, as in the method `descent`, which goes on from the solver's plan.
     """
-    Args:
-        solver: any installed solver of the program's language; by default Clarabel for a conic
-            program, HiGHS for a linear one over time, and Ipopt for one in Pyomo.
-        solver_options: passed to the solver as they are.
-    """
-    assert task.statement is not None
-    model = task.model
-    statement = task.statement(rough_flows(task))
-    first = model.price(task.start)
-    # The start is no answer to a program that the user has changed.
-    yield replace(first, provisional=first.provisional or statement.changed)
-    for flows in statement.solutions(solver, task.clock, solver_options or {}):
-        yield model.price(model.fitted(flows))
+    # Each kind of program has its own module, and a solve should import only the one that it needs.
+    if isinstance(task.model, PlanModel):
+        from .dynamic.optimising import by_solver
+
+        return by_solver(task, solver, solver_options or {}, min_gain)
+    if min_gain is not None:
+        raise InputError("min_gain is an option of the dynamic optima.")
+    if isinstance(task.model, ControlModel):
+        from .dynamic.receding import by_whole_program
+
+        return by_whole_program(task, solver=solver, solver_options=solver_options)
+    from .convex.whole import whole_program
+
+    return until_stalled(whole_program(task, solver, solver_options or {}), _STATIC_PATIENCE)
 
 
-DIRECT = Method("direct", direct, gap=1e-6, max_iterations=50, patience=4, min_iterations=1)
+DIRECT = Method("direct", direct, gap=1e-6, min_iterations=1)

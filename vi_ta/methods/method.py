@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from .._util.clock import Clock
 from ..models.model import Iterate, Model
 from ..problem.paths import PathFlows
-from ..programs.explicit import ExplicitProgram
+from ..programs.reduction import Reduction
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,12 +22,15 @@ class Task:
     start : PathFlows
         A feasible point: the user's warm start if `warm`, else the model's own.
     warm : bool
+        Whether the user gave a warm start.
     gap : float
         The relative gap asked for.
     clock : Clock
         Says when time is up or Ctrl-C was pressed; long steps should ask it.
     statement : callable or None
         Builds the formulation's explicit program, scaled for flows like those given.
+    reduction : optional
+        The statement as it was restated for the model, for the package's own methods.
 
     Examples
     --------
@@ -44,7 +47,8 @@ class Task:
     warm: bool
     gap: float
     clock: Clock
-    statement: Callable[[PathFlows], ExplicitProgram] | None = None
+    statement: Callable[[PathFlows], object] | None = None
+    reduction: Reduction | None = None
 
 
 @dataclass(frozen=True)
@@ -84,3 +88,14 @@ class Method:
     patience: int | None = None
     min_iterations: int = 0
     needs: type = Model
+
+
+def until_stalled(points: Iterator[Iterate], patience: int) -> Iterator[Iterate]:
+    """The points, until so many in a row have not beaten the best."""
+    best = None
+    idle = 0
+    for now in points:
+        yield now
+        best, idle = (now, 0) if best is None or now.beats(best) else (best, idle + 1)
+        if idle >= patience:
+            return

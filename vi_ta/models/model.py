@@ -97,6 +97,7 @@ class Model(ABC):
     notes: tuple[str, ...] = ()  # defaults used and input set aside
     # About how many iterations' time a certificate takes, where a time limit must allow for it.
     certificate_effort: float = 0.0
+    finest_gap: float = 0.0  # below which no method aims, unless it is told to
 
     @abstractmethod
     def start(self) -> PathFlows:

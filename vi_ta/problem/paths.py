@@ -28,6 +28,7 @@ class PathSet:
     Attributes
     ----------
     pair_start, start : ndarray of int64
+        Where each pair's paths, and each path's links, begin. The last entry is their count.
     links : ndarray of int32
         Places in the link table, from 0.
 
@@ -161,6 +162,7 @@ class PathFlows:
     Attributes
     ----------
     paths : PathSet
+        The paths that the rows of `h` belong to.
     h : ndarray
         In the unit of the problem's demand.
     prices : optional

@@ -221,12 +221,12 @@ def unused_in_time(
     demand: pd.DataFrame,
     cost: str | LinkCost,
     said: Iterable[str],
-    schedule: tuple[float, float] | None = None,
+    chooses_time: bool = False,
 ) -> tuple[str, ...]:
     """The notes of a dynamic model on what it passes over in a problem's tables and `cost`.
 
-    `said` are the problem's own notes, whose columns are not named again. `schedule` is the cost
-    of a second early and of a second late, if travellers choose when to depart.
+    `said` are the problem's own notes, whose columns are not named again. `chooses_time` is
+    whether travellers choose when to depart.
     """
     link_table, node_table, trips = (Table(frame, "") for frame in (links, nodes, demand))
     lists = re.findall(r"not used: the columns (.*?)\.(?:\s|$)", "\n".join(said))
@@ -252,16 +252,13 @@ def unused_in_time(
     )
 
     reasons = {"beta": "Dynamic demand is fixed; beta is for the formulation 'elastic'."}
-    if schedule is None:
+    if not chooses_time:
         choice = (
             "Travellers keep their departure times, unless the formulation is 'departure-time'."
         )
         reasons["arrival_time"] = choice
     else:
-        choice = (
-            "All travellers have the costs that the options give: "
-            f"early={schedule[0]:g} and late={schedule[1]:g}."
-        )
+        choice = "All travellers have the schedule cost that the options give."
     reasons |= dict.fromkeys(_filled(trips, [], _SCHEDULE_RATE), choice)
     notes += [
         f"The demand's column {name} is not used. {reason}"

@@ -1,136 +1,159 @@
-"""What every program in cvxpy has: named parts, additions, and a form on file and on paper."""
+"""A statement that is open to the user's changes, in cvxpy."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from weakref import WeakValueDictionary
 
 import cvxpy as cp
 import numpy as np
-import pandas as pd
-from scipy import sparse
 
-from .._util.arrays import Floats
 from ..errors import InputError
-from ..solvers.linear_files import write_linear
-from .explicit import ExplicitProgram
+from ..language.expressions import Node, variables_of, walk
+from ..language.statement import (
+    Statement,
+    is_inequality,
+    named_terms,
+    require_constraint,
+    require_cost,
+)
 
-_FEASIBILITY = 1e-6  # the share of a constraint's size by which it may be broken
-_BY_ROW = (cp.constraints.Inequality, cp.constraints.Equality)
-
-
-@dataclass(frozen=True, eq=False)
-class Family:
-    """Constraints of one kind, and what turns their multipliers into a table in the user's units."""
-
-    constraint: cp.Constraint
-    table: Callable[[Floats], dict[str, Any]] | None = None
+# The variables of every program that has been built, by id, to tell one that has strayed.
+_STATED: WeakValueDictionary[int, cp.Variable] = WeakValueDictionary()
 
 
-class CvxpyProgram(ExplicitProgram):
+class CvxpyProgram:
+    """`costs` and `constraints` are the program. Its `model` is made from them, and the reverse.
+
+    Parameters
+    ----------
+    variables : mapping
+        The expressions to offer by name, beside the statement's own.
+    route_flow : cvxpy.Variable, optional
+        The variable of route flows, which is offered only under the names in `variables`.
+    """
+
     def __init__(
         self,
-        objective: cp.Expression,
-        families: dict[str, Family],
-        variables: dict[str, cp.Expression],
-        objective_scale: float,
+        statement: Statement,
+        variables: Mapping[str, cp.Expression],
+        route_flow: cp.Variable | None = None,
     ) -> None:
-        self.constraints = {name: family.constraint for name, family in families.items()}
-        self.variables, self.objective_scale = dict(variables), objective_scale
-        self.model = cp.Problem(
-            cp.Minimize(objective / objective_scale), list(self.constraints.values())
-        )
-        self._families = families
-        self._objective = self.model.objective
-        self.notes = []
+        self._original = statement
+        self._route_flow = route_flow
+        self.costs = named_terms(statement)
+        self.constraints = dict(statement.subject_to)
+        self.variables = dict(variables) | dict(statement.variables)
+        self._built = self._named_parts()
+        self._note_variables(*self.parts())
+        self._own = {variable.id: variable for variable in variables_of(*self.parts())}
+        _STATED.update(self._own)
+        self._problem: tuple[list[int], cp.Problem] | None = None
 
-    def add(self, constraint: Any, name: str) -> None:
-        if not isinstance(constraint, cp.Constraint):
-            raise InputError(f"Expected a cvxpy constraint, not {type(constraint).__name__}.")
-        if not constraint.is_dcp():
-            raise InputError(f"cvxpy cannot see that the constraint {name!r} is convex.")
-        self.constraints[name] = constraint
-        self.model = cp.Problem(self.model.objective, [*self.model.constraints, constraint])
+    def parts(self) -> list[Node]:
+        return [*self.costs.values(), *self.constraints.values()]
 
-    def add_cost(self, expression: Any, name: str) -> None:
-        if not isinstance(expression, cp.Expression) or not expression.is_scalar():
-            raise InputError(f"The cost {name!r} must be a cvxpy expression with one value.")
-        if not expression.is_convex():
-            raise InputError(f"cvxpy cannot see that the cost {name!r} is convex.")
-        objective = self.model.objective + cp.Minimize(cp.sum(expression) / self.objective_scale)
-        self.model = cp.Problem(objective, self.model.constraints)
+    def _named_parts(self) -> list[tuple[str, Node]]:
+        return [*self.costs.items(), *self.constraints.items()]
 
-    def removed(self) -> list[str]:
-        """The formulation's constraints that a model put in its place has left out."""
-        present = set(map(id, self.model.constraints))
-        return [name for name, own in self._families.items() if id(own.constraint) not in present]
+    def _note_variables(self, *nodes: Node) -> None:
+        """List variables under their own names, unless the name is taken or cvxpy's default."""
+        for variable in variables_of(*nodes):
+            name = variable.name()
+            taken = isinstance(self.variables.get(name), cp.Variable)
+            if variable is not self._route_flow and not taken and name != f"var{variable.id}":
+                self.variables[name] = variable
 
-    def violations(self) -> tuple[str, ...]:
-        """The model's constraints that the values in its variables break."""
-        named = {name: family.constraint for name, family in self._families.items()}
-        named = {name: named[name] for name in named if name not in self.removed()}
-        found = []
-        added = self.additions()
-        for name, constraint in (named | added).items():
-            amount = constraint.violation()
-            unit = _unit(constraint) if name in added else 1.0
-            if not np.all(amount <= _FEASIBILITY * np.maximum(_size(constraint), unit)):
-                found.append(f"the constraint {name!r} is broken by {np.max(amount):.6g}")
-        return tuple(found)
+    def _admit(self, addition: Node, name: str) -> None:
+        """Refuse an addition that cvxpy would take, but that cannot be what the user means."""
+        for part in walk(addition):
+            if isinstance(part, cp.Variable) and part.id in _STATED and part.id not in self._own:
+                raise InputError(
+                    f"{name!r} holds the {part.name()} of another program. Take it from this "
+                    "program's `variables`."
+                )
+            if isinstance(part, cp.Constant) and np.isnan(abs(part.value).sum()):
+                raise InputError(f"{name!r} holds a number that is missing (NaN).")
+            if isinstance(part, cp.transforms.indicator):
+                raise InputError(f"{name!r} is an indicator. Add its constraints with `add`.")
 
-    def additions(self) -> dict[str, cp.Constraint]:
-        """The model's constraints that are the user's, by `add` or by a model put in its place."""
-        own = {id(family.constraint) for family in self._families.values()}
+    @property
+    def changes(self) -> list[str]:
+        """The names of the costs and constraints that were added, replaced or removed."""
+        now = self._named_parts()
+        kept = {id(part) for _, part in now} & {id(part) for _, part in self._built}
+        return list(dict.fromkeys(n for n, part in now + self._built if id(part) not in kept))
+
+    def statement(self) -> Statement:
+        """The program as it stands."""
+        return replace(self._original, minimise=dict(self.costs), subject_to=self.constraints)
+
+    def state(self) -> list[int | bytes]:
+        """Something that differs whenever the program, or one of its parameters, does."""
+        below = (node for part in self.parts() for node in walk(part))
+        values = (np.asarray(p.value).tobytes() for p in below if isinstance(p, cp.Parameter))
+        return [*map(id, self.parts()), *values]
+
+    @property
+    def model(self) -> cp.Problem:
+        parts = list(map(id, self.parts()))
+        if self._problem is None or self._problem[0] != parts:
+            first, *rest = self.costs.values()
+            objective = cp.Minimize(sum(rest, first))
+            self._problem = parts, cp.Problem(objective, list(self.constraints.values()))
+        return self._problem[1]
+
+    @model.setter
+    def model(self, model: cp.Problem) -> None:
+        if not isinstance(model, cp.Problem):
+            raise InputError(f"The model must be a cvxpy.Problem, not {type(model).__name__}.")
+        if isinstance(model.objective, cp.Maximize):
+            raise InputError("A program is minimised. Use cvxpy.Minimize on the negated objective.")
         names = {id(constraint): name for name, constraint in self.constraints.items()}
-        added = [constraint for constraint in self.model.constraints if id(constraint) not in own]
-        return {names.get(id(c), f"added_{n}"): c for n, c in enumerate(added, 1)}
+        unused = (f"added_{n}" for n in range(1, 10**9) if f"added_{n}" not in self.constraints)
+        constraints = {names.get(id(c)) or next(unused): c for c in model.constraints}
+        for name, constraint in constraints.items():
+            require_constraint(constraint, name)
+            self._admit(constraint, name)
+        objective = model.objective.expr
+        if objective is not self.model.objective.expr:
+            require_cost(objective, "objective")
+            self._admit(objective, "objective")
+            self.costs = {"objective": objective}
+        self.constraints.clear()
+        self.constraints.update(constraints)
+        self._note_variables(*self.parts())
+        self._problem = list(map(id, self.parts())), model
 
-    @property
-    def changed(self) -> bool:
-        return self.objective_changed or bool(self.additions() or self.removed())
+    def add(self, constraint: cp.Constraint, name: str) -> None:
+        require_constraint(constraint, name)
+        self._admit(constraint, name)
+        self.constraints[name] = constraint
+        self._note_variables(constraint)
 
-    @property
-    def objective_changed(self) -> bool:
-        return self.model.objective is not self._objective
-
-    def duals(self) -> dict[str, pd.DataFrame]:
-        tables = {
-            name: family.table(np.ravel(family.constraint.dual_value))
-            for name, family in self._families.items()
-            if family.table and family.constraint.dual_value is not None
-        }
-        for name, constraint in self.additions().items():
-            if (value := constraint.dual_value) is not None:
-                parts = value if isinstance(value, list) else [value]
-                flat = np.concatenate([np.ravel(part) for part in parts])
-                tables[name] = {"dual": self.objective_scale * flat}
-        return {name: pd.DataFrame(columns) for name, columns in tables.items()}
+    def add_cost(self, expression: cp.Expression, name: str) -> None:
+        require_cost(expression, name)
+        self._admit(expression, name)
+        if name in self.costs:
+            raise InputError(f"There is already a cost named {name!r}.")
+        self.costs[name] = cp.sum(expression) if expression.shape else expression
+        self._note_variables(expression)
 
     def sizes(self) -> tuple[int, int]:
-        return (
-            sum(variable.size for variable in self.model.variables()),
-            sum(constraint.size for constraint in self.model.constraints),
-        )
+        """The numbers of scalar variables and of scalar constraints."""
+        is_token = not self.variables.keys() & {"origin_flow", "path_flow"}
+        hidden = self._route_flow if is_token else None
+        variables = (variable for variable in variables_of(*self.parts()) if variable is not hidden)
+        return sum(v.size for v in variables), sum(c.size for c in self.constraints.values())
 
     def write(self, path: Path) -> None:
-        write_linear(self.model, self.objective_scale, path)
+        from ..solvers.linear_files import write_linear  # it loads HiGHS
 
-
-def _size(constraint: cp.Constraint) -> float:
-    """The size of the smaller side. A limit of 1e9 on some elements must not excuse others."""
-    return min(float(np.max(np.abs(side.value))) for side in constraint.args)
-
-
-def _unit(constraint: cp.Constraint) -> Floats | float:
-    """By row, what one vehicle can change, up to 1. Tiny coefficients must not excuse a breach."""
-    expression = constraint.expr if isinstance(constraint, _BY_ROW) else None
-    if expression is None or not expression.is_affine() or expression.is_constant():
-        return 1.0
-    slopes = [
-        abs(sparse.csr_array(slope if sparse.issparse(slope) else np.atleast_2d(slope)))
-        for slope in expression.grad.values()
-    ]
-    largest = sparse.vstack(slopes).max(axis=0).toarray().reshape(expression.shape, order="F")
-    return np.where(largest > 0, np.minimum(largest, 1.0), 1.0)
+        if is_inequality(self.statement()):
+            raise InputError(
+                f"{path.name}: a variational inequality has no objective, so no solver's file can "
+                "hold it."
+            )
+        write_linear(self.model, 1.0, path)

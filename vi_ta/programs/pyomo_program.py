@@ -1,4 +1,4 @@
-"""What every program in Pyomo has."""
+"""A program that is open to the user's changes, in Pyomo."""
 
 from __future__ import annotations
 
@@ -23,7 +23,6 @@ from .._util.clock import Clock
 from ..errors import InputError, SolverError, some
 from ..solvers.conic import NO_IPOPT
 from ..solvers.ipopt import Bridge
-from .explicit import ExplicitProgram
 
 _FEASIBILITY = 1e-5  # the share of a limit by which it may be passed; Ipopt itself keeps to 1e-4
 _LOG_SHOWN = 600  # characters from the end of a solver's log, which is where its reason stands
@@ -52,12 +51,11 @@ def require_continuous(model: pyo.Block) -> None:
         )
 
 
-class PyomoRows:
+class PyomoProgram:
     """A Pyomo model, which the user may change where it is."""
 
-    def __init__(self, model: pyo.Block, objective_scale: float) -> None:
+    def __init__(self, model: pyo.Block) -> None:
         self.model = model
-        self.objective_scale = objective_scale
         self.variables = {
             part.name: part for part in model.component_objects((pyo.Var, pyo.Expression))
         }
@@ -76,10 +74,12 @@ class PyomoRows:
         return [row.expr for row in (*objectives, *rows)], settings + [o.sense for o in objectives]
 
     @property
-    def changed(self) -> bool:
+    def changes(self) -> list[str]:
+        """Pyomo's parts may be changed where they are, so a change has no name of its own."""
         rows, settings = self._contents()
         own_rows, own_settings = self._as_built
-        return settings != own_settings or list(map(id, rows)) != list(map(id, own_rows))
+        same = settings == own_settings and list(map(id, rows)) == list(map(id, own_rows))
+        return [] if same else ["the Pyomo model"]
 
     def begin(self) -> None:
         """Call before a run of solves: the user may have changed the model since the last."""
@@ -176,10 +176,7 @@ class PyomoRows:
 
     def multipliers(self, family: pyo.Constraint) -> list[float]:
         """Of one constraint or family: the objective's fall for a unit more on the right-hand side."""
-        return [
-            self.objective_scale * self._multipliers.get(id(row), float("nan"))
-            for row in family.values()
-        ]
+        return [self._multipliers.get(id(row), float("nan")) for row in family.values()]
 
     def duals(self) -> dict[str, pd.DataFrame]:
         return {
@@ -205,7 +202,7 @@ class PyomoRows:
             )
         self.model.add_component(name, term := pyo.Expression(expr=expression))
         objective = self.active_objective()
-        objective.expr = objective.expr + term / self.objective_scale
+        objective.expr = objective.expr + term
 
     def write(self, path: Path) -> None:
         if path.suffix not in (".nl", ".lp", ".mps"):
@@ -221,10 +218,6 @@ class PyomoRows:
 
     def sizes(self) -> tuple[int, int]:
         return self.model.nvariables(), self.model.nconstraints()
-
-
-class PyomoProgram(PyomoRows, ExplicitProgram):
-    """A program that is its Pyomo model. A subclass says how its solutions become path flows."""
 
 
 def _found(solver: str) -> Any:

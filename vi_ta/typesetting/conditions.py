@@ -62,7 +62,7 @@ def _links(solution: Solution, notation: Plain) -> Section:
     shared = np.allclose(prices, prices[0])
     rows = []
     for link, link_id in enumerate(problem.network.link_ids[: prices.shape[1]]):
-        time = solution.judgement.time[link]
+        time = solution.judgement.by_link.get("travel_time", solution.judgement.time)[link]
         pieces = [f"{notation.symbol('f', [link_id])} = {notation.number(flow[link])}"]
         for class_id, price in zip(
             problem.user_classes.ids, prices[:1] if shared else prices, strict=False

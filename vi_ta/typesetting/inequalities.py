@@ -15,6 +15,7 @@ from .formulas import cost_formula
 from .notation import Plain, Row, Section
 from .routes import MAX_PATHS, path_rows, route_labels, with_idle_routes
 
+DEFINITION = "Find h* in H with <F(h*), h - h*> >= 0 for all h in H."
 _MAX_SPANS = 6  # of time, in a dynamic solution: its start and its end show how it reads
 _DIGITS = 4  # of a dynamic solution: at the default gap, later ones are noise
 _PROBES = (0.0, 0.37, 1.3)  # shares of the demand, at which two cost functions are compared

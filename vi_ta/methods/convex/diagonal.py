@@ -25,7 +25,7 @@ from ...programs.static.outer import Point
 from ...solvers.cone_programs import Answer, Claim
 from .generation import TOLERANCE, Generation, gap_of
 from .least_duals import least_multipliers
-from .master import Master, Solution
+from .master import Master, MasterSolution
 from .restriction import pinned
 from .surrogate import Surrogate, equilibrate
 
@@ -41,7 +41,7 @@ _SMALLEST_FLOW = 0.1  # of a typical link's: an emptier link is moved as if it h
 def diagonal_rounds(run: Generation, gap: float) -> Iterator[PathFlows]:
     """Each round's flows, while they gain. `run` is left at the best, with its tolls' slopes."""
     model = run.model
-    if run.whole or not model.outer.fixed_demand:
+    if run.whole or not model.outer.fixed_demand or model.outer.frozen:
         return
     random = np.random.default_rng(0)
     best_routing = run.routing
@@ -49,7 +49,7 @@ def diagonal_rounds(run: Generation, gap: float) -> Iterator[PathFlows]:
     best_objective = np.inf
     least_gap = np.inf
     stale = 0
-    last: Solution | None = None
+    last: MasterSolution | None = None
     with suppress(SolverError):
         if model.outer.own:  # the first solve only finds the sizes of the program's variables
             _move(run, best_point)
@@ -92,7 +92,7 @@ def _move(run: Generation, point: Point) -> None:
     run.w = run.form.vector(point, run.w)
 
 
-def _held(run: Generation, w: Floats) -> tuple[Master, Answer, Solution]:
+def _held(run: Generation, w: Floats) -> tuple[Master, Answer, MasterSolution]:
     """Solve the program with the flows held at those of w."""
     held = pinned(w[run.form.network], run.routing)
     master = Master(run.form, held, w, run.model.typical.flow, run.size, None)
@@ -103,7 +103,7 @@ def _held(run: Generation, w: Floats) -> tuple[Master, Answer, Solution]:
 
 
 def _slopes(
-    run: Generation, now: Solution, before: Solution | None, random: np.random.Generator
+    run: Generation, now: MasterSolution, before: MasterSolution | None, random: np.random.Generator
 ) -> Floats:
     """By link: how its price, less its travel cost, changes with its own flow.
 
@@ -123,7 +123,9 @@ def _slopes(
     return np.max([_secants(run, now, other, _STILL * size) for other in others], axis=0)
 
 
-def _secants(run: Generation, one: Solution, other: Solution, least_step: Floats) -> Floats:
+def _secants(
+    run: Generation, one: MasterSolution, other: MasterSolution, least_step: Floats
+) -> Floats:
     """By link: the change in price over the change in flow, or 0 if that is less or not clear."""
     form = run.form
     pce = run.model.pce

@@ -4,6 +4,10 @@ Each round solves the master problem over the routes known so far. Its multiplie
 every link, at which shortest paths give both a lower bound over the whole network and the routes
 that the next round needs (Dantzig and Wolfe, 1960). Every round's flows serve the demand, and are
 certified as they stand.
+
+With frozen terms the master is an affine variational inequality, and the rounds are Josephy's (1979)
+Newton method. A step is shortened while the costs along it charge more than they save, which is a
+rule of our own.
 """
 
 from __future__ import annotations
@@ -20,9 +24,10 @@ from ...problem.paths import PathFlows
 from ...programs.static.convex_model import Assessment, Completion, ConvexModel
 from ...programs.static.infeasibility import evidence
 from ...programs.static.outer import Point
+from ...solvers.affine_inequalities import AffineSolver
 from ...solvers.cone_programs import Answer, Claim, Solver
 from .least_duals import least_multipliers
-from .master import Master, Solution
+from .master import Master, MasterSolution
 from .restriction import Restriction, Routing, all_routes, known_routes
 from .search import more_routes
 
@@ -50,7 +55,7 @@ class Generation:
         outer = model.outer
         self.model = model
         self.clock = clock
-        self.solver = solver
+        self.solver = AffineSolver(solver.name, solver.options) if outer.frozen else solver
         self.whole = whole or outer.uses_routes or not outer.routes.searchable
         self.routing = start
         self.penalty = _FIRST_PENALTY
@@ -72,6 +77,7 @@ class Generation:
         self.w = self.form.vector(point)  # where the integrals are modelled
         self._merit = np.inf  # the objective there, with penalties; infinite until w is feasible
         self._paid = 0.0
+        self._work = 0.0  # what frozen terms have charged for the steps so far
         self.size = self.model.size(point)
 
     @property
@@ -170,13 +176,14 @@ class Generation:
                     "cycle is unbounded too, unless form='path'."
                 )
 
-    def advance(self, master: Master, solution: Solution, refute: bool = True) -> None:
+    def advance(self, master: Master, solution: MasterSolution, refute: bool = True) -> None:
         """Move the point of Newton's model towards the solution, as far as the objective falls."""
         step = solution.w - self.w
         length = 1.0
         while True:
             paid = self._paid + length * (solution.paid - self._paid)
-            merit = self.form.objective(self.w + length * step) + paid
+            work = self._work + self.form.work(self.w, length * step)
+            merit = self.form.objective(self.w + length * step) + paid + work
             if merit <= self._merit + _NOISE * self.size or self.tangent_at is not None:
                 break
             if length <= _SHORTEST_STEP:  # the last point was not quite feasible after all
@@ -186,6 +193,7 @@ class Generation:
         self.w = self.w + length * step
         self._merit = merit
         self._paid = paid
+        self._work = work
         self._short = solution.short
         if solution.short:
             if refute:

@@ -11,13 +11,13 @@ routes. The penalty is raised until nothing differs.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..._util.arrays import Floats
-from ...certify.cones import Cones
 from ...programs.static.conic_form import ConicForm
 from ...programs.static.scaling import units
 from ...solvers.cone_programs import Answer, ConeProgram
@@ -30,12 +30,18 @@ _SHORT = 1e-9  # the share of its size by which a total must differ for that to 
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class MasterSolution:
     flow: Floats  # by column
     w: Floats
     multipliers: Floats  # of the outer program's rows
     paid: float  # in penalties
     short: bool  # whether some total differs from what the routes make
+
+
+class _Rows(NamedTuple):
+    matrix: sparse.csr_array
+    limit: Floats
+    unit: Floats
 
 
 class Master:
@@ -72,10 +78,39 @@ class Master:
         self._w = w
         gradient = form.smooth_gradient(w if tangent_at is None else tangent_at)
         gradient += form.P @ w + form.c
-        curvature = form.P if tangent_at is not None else form.P + form.smooth_curvature(w)
+        curvature = form.P if tangent_at is not None else form.curvature(w)
         if penalty_only:
             gradient = 0 * gradient
             curvature = 0 * curvature
+        self._choose_units(gradient, curvature, typical_flow, size, penalty)
+        self.variables = np.cumsum([0, len(restriction.flow), form.size, 2 * len(self._loose)])
+        families = self._families()
+        ends = np.cumsum([0, *(len(family.limit) for family in families)])
+        self.outer_rows = np.r_[ends[2] : ends[3], ends[6] : ends[7]]
+        self._column_rows = slice(ends[3], ends[4])
+        row_unit = np.concatenate([family.unit for family in families])
+        quadratic, linear = self._objective(gradient, curvature)
+        self.program = ConeProgram(
+            P=quadratic,
+            c=linear,
+            A=sparse.diags_array(1 / row_unit) @ sparse.vstack([f.matrix for f in families]),
+            b=np.concatenate([family.limit for family in families]) / row_unit,
+            cones=replace(
+                form.cones, zero=int(ends[3]), nonneg=int(ends[6] - ends[3]) + form.cones.nonneg
+            ),
+        )
+
+    def _choose_units(
+        self,
+        gradient: Floats,
+        curvature: sparse.csr_array,
+        typical_flow: float,
+        size: float,
+        penalty: float | None,
+    ) -> None:
+        """Of the objective, of each step and of each difference; and the differences' prices."""
+        form = self.form
+        w = self._w
         network = form.network.stop
         # One unit of the objective is what a typical flow costs on one link.
         traffic = max(float(np.abs(w[form.flows]).sum()), typical_flow)
@@ -90,10 +125,28 @@ class Master:
         self._price = (penalty or 0.0) * size / traffic + 2 * np.abs(gradient[loose])
         self._difference_unit = np.minimum(unit[loose], self._money / self._price)
 
-        columns = len(restriction.flow)
-        differences = 2 * len(loose)
-        self.variables = np.cumsum([0, columns, form.size, differences])
-        differ = sparse.eye_array(network, format="csc")[:, loose]
+    def _objective(
+        self, gradient: Floats, curvature: sparse.csr_array
+    ) -> tuple[sparse.sparray, Floats]:
+        columns, _, differences = np.diff(self.variables)
+        per_variable = sparse.diags_array(self._unit, format="csr")
+        blocks = [
+            sparse.csr_array((columns, columns)),
+            per_variable @ curvature @ per_variable / self._money,
+            sparse.csr_array((differences, differences)),
+        ]
+        penalties = np.tile(self._price * self._difference_unit, 2)
+        linear = np.concatenate([np.zeros(columns), gradient * self._unit, penalties])
+        return sparse.block_diag(blocks), linear / self._money
+
+    def _families(self) -> list[_Rows]:
+        """The equations (totals, balance, the user's), and then the inequalities (floors, the user's)."""
+        form = self.form
+        restriction = self.restriction
+        network = form.network.stop
+        unit = self.units.variable
+        widths = np.diff(self.variables)
+        differ = sparse.eye_array(network, format="csc")[:, self._loose]
         differ = differ @ sparse.diags_array(self._difference_unit)
         per_column = sparse.diags_array(restriction.unit)
         per_variable = sparse.diags_array(self._unit, format="csr")
@@ -101,83 +154,45 @@ class Master:
         balance = restriction.balance @ per_column
         balance_unit = abs(balance).max(axis=1).toarray() if balance.nnz else restriction.miss
         floor = slice(*restriction.nonnegative)
-        on_rows = form.A @ per_variable
-        slack = form.b - form.A @ w
+        stated = form.A @ per_variable
+        slack = form.b - form.A @ self._w
         zero = form.cones.zero
 
-        def block(on_columns: object, on_w: object, on_differences: object) -> sparse.csr_array:
-            parts = (on_columns, on_w, on_differences)
-            count = next(part.shape[0] for part in parts if sparse.issparse(part))  # type: ignore[attr-defined]
+        def rows(limit: Floats, unit: Floats, **parts: sparse.sparray) -> _Rows:
             filled = (
-                sparse.csr_array((count, width)) if part is None else part
-                for part, width in zip(parts, np.diff(self.variables), strict=True)
+                parts.get(name, sparse.csr_array((len(limit), width)))
+                for name, width in zip(("columns", "w", "differences"), widths, strict=True)
             )
-            return sparse.hstack(list(filled), format="csr")
+            return _Rows(sparse.hstack(list(filled), format="csr"), limit, unit)
 
-        # Each family of rows is its matrix, its right-hand side and its unit.
-        families = [
-            (
-                block(-effect, per_variable[:network], sparse.hstack([-differ, differ])),
-                restriction.totals - w[:network],
+        return [
+            rows(
+                restriction.totals - self._w[:network],
                 unit[:network],
+                columns=-effect,
+                w=per_variable[:network],
+                differences=sparse.hstack([-differ, differ]),
             ),
-            (block(balance, None, None), restriction.miss, balance_unit),
-            (block(None, on_rows[:zero], None), slack[:zero], self.units.row[:zero]),
-            (block(-per_column, None, None), restriction.flow, restriction.unit),
-            (block(-effect[floor], None, None), restriction.totals[floor], unit[floor]),
-            (
-                block(None, None, -sparse.eye_array(differences)),
-                np.zeros(differences),
-                np.ones(differences),
-            ),
-            (block(None, on_rows[zero:], None), slack[zero:], self.units.row[zero:]),
+            rows(restriction.miss, balance_unit, columns=balance),
+            rows(slack[:zero], self.units.row[:zero], w=stated[:zero]),
+            rows(restriction.flow, restriction.unit, columns=-per_column),
+            rows(restriction.totals[floor], unit[floor], columns=-effect[floor]),
+            rows(np.zeros(widths[2]), np.ones(widths[2]), differences=-sparse.eye_array(widths[2])),
+            rows(slack[zero:], self.units.row[zero:], w=stated[zero:]),
         ]
-        ends = np.cumsum([0, *(len(rhs) for _, rhs, _ in families)])
-        row_unit = np.concatenate([family[2] for family in families])
-        self.outer_rows = np.r_[ends[2] : ends[3], ends[6] : ends[7]]
-        self._column_rows = slice(ends[3], ends[4])
-        cones = form.cones
-        self.program = ConeProgram(
-            P=sparse.block_diag(
-                [
-                    sparse.csr_array((columns, columns)),
-                    per_variable @ curvature @ per_variable / self._money,
-                    sparse.csr_array((differences, differences)),
-                ]
-            ),
-            c=np.concatenate(
-                [
-                    np.zeros(columns),
-                    gradient * self._unit,
-                    np.tile(self._price * self._difference_unit, 2),
-                ]
-            )
-            / self._money,
-            A=sparse.diags_array(1 / row_unit) @ sparse.vstack([f[0] for f in families]),
-            b=np.concatenate([family[1] for family in families]) / row_unit,
-            cones=Cones(
-                int(ends[3]),
-                int(ends[6] - ends[3]) + cones.nonneg,
-                cones.second_order,
-                cones.semidefinite,
-                cones.exponential,
-                cones.power,
-                cones.general_power,
-            ),
-        )
 
     def multipliers(self, scaled: Floats) -> Floats:
         """Those of the outer program in the user's units, from all of the master's."""
         return scaled[self.outer_rows] * self._money / self.units.row
 
-    def solution(self, answer: Answer) -> Solution:
+    def solution(self, answer: Answer) -> MasterSolution:
         on_columns, on_w, differences = np.split(answer.x, self.variables[1:3])
         restriction = self.restriction
         share = restriction.flow / restriction.unit + on_columns
         empty = share < np.minimum(_RESIDUE, answer.multipliers[self._column_rows])
         over, under = differences.reshape(2, -1)
         difference = np.abs(over - under) * self._difference_unit
-        return Solution(
+        return MasterSolution(
             flow=np.where(empty, 0.0, np.maximum(share, 0.0) * restriction.unit),
             w=self.form.mended(self._w + on_w * self._unit),
             multipliers=self.multipliers(answer.multipliers),

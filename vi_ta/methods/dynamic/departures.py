@@ -15,13 +15,12 @@ import numpy as np
 
 from ...models.dynamic.departure import DepartureModel
 from ...models.model import Iterate
-from ..averaging import MSA
 from ..method import Method, Task
 from .least_squares import MAX_UNKNOWNS, refinements
 from .perceived import LOADINGS_A_SEARCH, Learner
 
-_BOLD_LOADINGS = 10  # for each interval: a change of belief crosses one in about five loadings
-_CAREFUL_LOADINGS = 3  # for each choice in use, which is as much as three measurements of slopes
+_COOLING_LOADINGS = 10  # for each interval: a change of belief crosses one in about five loadings
+_SETTLING_LOADINGS = 3  # for each choice in use, which is as much as three measurements of slopes
 _CLOSE = 5e-3  # a gap at which the first learning hands over, since Newton steps seldom fail there
 _PROGRESS = 0.95  # a gap must fall to this share of the best so far to count as progress
 _IDLE_RUNS = 4  # of Newton steps without progress, after which a round ends
@@ -39,7 +38,7 @@ def by_perceived_times(task: Task) -> Iterator[Iterate]:
     least = math.inf
     idle = 0
     for number in count():
-        now = yield from _learnt(model, now, boldly=number == 0 or bool(now.stranded))
+        now = yield from _learnt(model, now, from_afar=number == 0 or bool(now.stranded))
         now = yield from _refined(model, now)
         idle = 0 if now.gap < _PROGRESS * least else idle + 1
         least = min(least, now.gap)
@@ -48,19 +47,19 @@ def by_perceived_times(task: Task) -> Iterator[Iterate]:
 
 
 def _learnt(
-    model: DepartureModel, start: Iterate, boldly: bool
+    model: DepartureModel, start: Iterate, from_afar: bool
 ) -> Generator[Iterate, None, Iterate]:
-    """Returns the best flows. Careful learning counts only those that have left the start behind."""
+    """Returns the best flows. Unless `from_afar`, steps are short, and the start does not count."""
     learner = Learner(model, start)
     best = start
-    searches = math.ceil(_BOLD_LOADINGS * model.departures.count / LOADINGS_A_SEARCH)
-    for care in np.linspace(0, 1, 2 * searches) if boldly else np.ones(searches):
-        yield (now := learner.advance(care))
-        if boldly and now.gap < _CLOSE and not now.stranded:
+    searches = math.ceil(_COOLING_LOADINGS * model.departures.count / LOADINGS_A_SEARCH)
+    for cooling in np.linspace(0, 1, 2 * searches) if from_afar else np.ones(searches):
+        yield (now := learner.advance(cooling))
+        if from_afar and now.gap < _CLOSE and not now.stranded:
             return now
-        best = now if now.beats(best) or not boldly else best
+        best = now if now.beats(best) or not from_afar else best
     in_use = min(int(np.count_nonzero(best.flows.h)), MAX_UNKNOWNS)
-    for _ in range(math.ceil(_CAREFUL_LOADINGS * in_use / LOADINGS_A_SEARCH)):
+    for _ in range(math.ceil(_SETTLING_LOADINGS * in_use / LOADINGS_A_SEARCH)):
         now = learner.advance(1.0)
         best = now if now.beats(best) else best
         yield now
@@ -85,4 +84,3 @@ def _refined(model: DepartureModel, best: Iterate) -> Generator[Iterate, None, I
 
 
 PERCEIVED_TIMES = Method("perceived-times", by_perceived_times, needs=DepartureModel)
-DEPARTURE_METHODS = (PERCEIVED_TIMES, MSA)

@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...loading.adjoint import Adjoint
-from ...models.dynamic.optimum import OptimumModel
+from ...models.dynamic.optimum import PlanModel
+from ...models.feasible_set import demand_rows
 from ...problem.paths import PathFlows
 from ..projection import by_sorting
 
@@ -27,14 +28,16 @@ _TIE = 1e-6  # seconds of marginal cost that are rounding error, and are not sca
 _STEPS_A_REPORT = 25  # so that reports, which need a loading each, take little of the time
 
 
-class Loaded(NamedTuple):
+class TimedFlows(NamedTuple):
     """Route flows and their total time, which is infinite if they lock up."""
 
     total_time: float
     flows: PathFlows
 
 
-def cycle(model: OptimumModel, start: Loaded, steps: int, first_step: float) -> Iterator[Loaded]:
+def cycle(
+    model: PlanModel, start: TimedFlows, steps: int, first_step: float
+) -> Iterator[TimedFlows]:
     """Descend from `start`, on its paths. Yields the best flows so far at intervals.
 
     Parameters
@@ -49,14 +52,14 @@ def cycle(model: OptimumModel, start: Loaded, steps: int, first_step: float) -> 
     demand = model.demand[paths.pair]
     share = np.divide(start.flows.h, demand, out=np.zeros_like(demand), where=demand > 0)
     adjoint = Adjoint(model.cells, paths, model.node_model == "demand-proportional")
-    project = by_sorting(paths, share.shape)
+    project = by_sorting(demand_rows(model, paths))
     velocity = np.zeros_like(share)
     mean_square = np.zeros_like(model.demand)
     for step in range(1, steps + 1):
         flows = PathFlows(paths, share * demand)
         total_time, outflow = model.load(flows)
         if total_time < best.total_time:
-            best = Loaded(total_time, flows)
+            best = TimedFlows(total_time, flows)
         if step % _STEPS_A_REPORT == 0 or step == steps:
             yield best
         if total_time == math.inf and best.total_time < math.inf:

@@ -96,7 +96,7 @@ class _Conditions:
         self._volume = schedules.volume[self._has_volume]
         self._group = (np.cumsum(self._has_volume) - 1).reshape(level.shape)[pair, group]
         self._ahead = schedules.ahead[pair, group, interval]
-        self._toll = model.tolls(paths)[path]
+        self._toll = np.broadcast_to(model.paid(paths), self._shape)[self._choice]
         headway = model.cells.step / model.cells.layout.capacity[paths.links]
         self._seconds = _VEHICLE * np.maximum.reduceat(headway, paths.start[:-1])[path]
         self._movable = np.flatnonzero((used | (excess <= _MOVABLE * pays))[self._choice])
@@ -143,11 +143,10 @@ class _Conditions:
 
     def _sides(self, point: _Point) -> tuple[Floats, Floats, Floats]:
         """Each choice's a h and e, and the cost of one more second of travel."""
-        schedules = self.model.schedules
+        penalty = self.model.schedules.cost
         lateness = point.time - self._ahead
-        rate = np.where(lateness > 0, schedules.late, -schedules.early)
-        excess = point.time + self._toll + rate * lateness - point.level[self._group]
-        return self._seconds * point.vehicles, excess, 1 + rate
+        excess = point.time + self._toll + penalty(lateness) - point.level[self._group]
+        return self._seconds * point.vehicles, excess, 1 + penalty.slope(lateness)
 
     def _residual(self, point: _Point) -> tuple[Floats, Floats]:
         """Each choice's residual, and the factor by which a large one's square counts for less."""

@@ -11,7 +11,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
 from ..._util.options import number
 from ...errors import InputError
@@ -19,17 +18,18 @@ from ...models.dynamic.optimum import (
     EQUILIBRIUM_GAP,
     RELAXATION_GAP,
     Evidence,
-    OptimumModel,
     Selfish,
 )
 from ...models.dynamic.plan_routes import route_flows
-from ...models.dynamic.primal_dual import PrimalDual
 from ...models.dynamic.relaxation import Tolls, lower_bound
-from ...models.model import Iterate, Model
+from ...models.model import Iterate
 from ...problem.paths import PathFlows
+from ...programs.dynamic.plan_reduction import PlanReduction
 from ..driver import drive
 from ..method import Method, Task
-from .descent import Loaded, cycle
+from .descent import TimedFlows, cycle
+from .optimum_model import OptimumModel
+from .primal_dual import PrimalDual
 from .queue import QUEUE
 
 _EQUILIBRIUM_ITERATIONS = 300  # it is only a start and a yardstick, so it need not be exact
@@ -45,12 +45,9 @@ _STEP_BY_GAP = 1.5
 _LONGEST_STEP = 0.5  # a longer one would forget the start altogether
 _REACH = 10  # a cycle is expected to close at most one part in this many of the gap
 _MIN_GAIN = 5e-4  # the default of `min_gain`: less than the error of the bound
-# Rows times departure steps, up to which a general solver takes about a second, or half a minute.
-_TINY_PROGRAM = 1500
-_SMALL_PROGRAM = 12_000
 
 
-class _Search:
+class _Incumbent:
     """The best route flows so far, and the evidence by which they are judged."""
 
     def __init__(self, task: Task) -> None:
@@ -72,10 +69,10 @@ class _Search:
         clock = self.task.clock
         return clock.expired or clock.left < (1 - share) * self._allowed
 
-    def _loaded(self, flows: PathFlows) -> Loaded:
-        return Loaded(self.model.load(flows)[0], flows)
+    def _loaded(self, flows: PathFlows) -> TimedFlows:
+        return TimedFlows(self.model.load(flows)[0], flows)
 
-    def _offer(self, found: Loaded, found_by: str | None = None) -> None:
+    def _offer(self, found: TimedFlows, found_by: str | None = None) -> None:
         if found.total_time < self.best.total_time:
             self.best = found
             self.found_by = found_by
@@ -113,8 +110,8 @@ class _Search:
         if len(paths) == len(self.model.demand):  # nobody has a choice
             return
 
-        def run(start: Loaded, steps: int, first_step: float) -> Iterator[Iterate]:
-            start = Loaded(start.total_time, start.flows.on(paths))
+        def run(start: TimedFlows, steps: int, first_step: float) -> Iterator[Iterate]:
+            start = TimedFlows(start.total_time, start.flows.on(paths))
             for found in cycle(self.model, start, steps, first_step):
                 self._offer(found)
                 yield self.point()
@@ -154,12 +151,13 @@ def by_descent(
     """
     number("relaxation_gap", relaxation_gap, zero=True)
     number("min_gain", min_gain, zero=True)
-    search = _Search(task)
+    search = _Incumbent(task)
     model = search.model
     if model.changed:
+        obstacle = task.reduction.obstacle if task.reduction else ""
         raise InputError(
-            "The method 'descent' does not read the explicit program, so it cannot honour the "
-            "changes made to it. Use 'direct'."
+            f"The method 'descent' does not read the explicit program, so it cannot honour "
+            f"{obstacle or 'the changes made to it'}. Use 'direct'."
         )
     solver = PrimalDual(model.graph, model.steps)
     yield search.point()
@@ -186,67 +184,25 @@ def by_descent(
 
 
 def by_solver(
-    task: Task,
-    *,
-    solver: str | None = None,
-    solver_options: Mapping[str, Any] | None = None,
-    min_gain: float = _MIN_GAIN,
+    task: Task, solver: str | None, options: Mapping[str, object], min_gain: float | None
 ) -> Iterator[Iterate]:
-    """Hand the explicit program to a solver, and descend on the loaded cost.
-
-    Parameters
-    ----------
-    solver : str, optional
-        Any installed solver of cvxpy. By default HiGHS, or Clarabel if the program is not linear.
-    solver_options : mapping, optional
-        Passed to the solver as they are.
-    min_gain : float
-        As for `descent`.
-    """
+    """Hand the explicit program to a solver, and descend on the loaded cost."""
     number("min_gain", min_gain, zero=True)
-    assert task.statement is not None
-    search = _Search(task)
-    program = task.statement(task.start)
+    reduction = task.reduction
+    if not isinstance(reduction, PlanReduction):
+        raise InputError("The method 'direct' needs a formulation that has a program.")
+    reduction.explicit()
+    search = _Incumbent(task)
     yield search.point()
     if not search.model.changed:
         search.find_equilibrium()
         yield search.point()
-    for flows in program.solutions(solver, task.clock, solver_options or {}):
-        search.evidence.bound = flows.prices.bound
-        search.evidence.plan = flows.prices.plan
-        search.evidence.stated = flows.prices.stated
-        search.adopt_plan()
-        yield search.point()
+    found = reduction.solve_whole(solver, task.clock, options)
+    search.evidence = replace(found, selfish=search.evidence.selfish)
+    search.adopt_plan()
+    yield search.point()
     if not search.model.metering:
-        yield from search.descend(min_gain)
+        yield from search.descend(_MIN_GAIN if min_gain is None else min_gain)
 
 
 DESCENT = Method("descent", by_descent, needs=OptimumModel)
-DIRECT = Method("direct", by_solver, needs=OptimumModel)
-OPTIMUM_METHODS = (DESCENT, DIRECT)
-
-
-def optimum_method(model: Model) -> Method:
-    """The method that `auto` takes for a dynamic system optimum.
-
-    It is `direct` for a changed program, and where its exact answer comes soon enough. Otherwise
-    it is `descent`.
-
-    Parameters
-    ----------
-    model : OptimumModel
-
-    Returns
-    -------
-    Method
-
-    Examples
-    --------
-    >>> import vi_ta
-    >>> optimum_method(OptimumModel(True, vi_ta.examples.grid(5, dynamic=True))).name
-    'descent'
-    """
-    assert isinstance(model, OptimumModel)
-    size = len(model.graph.cell) * (model.steps or model.graph.departure_steps)
-    small = size <= (_SMALL_PROGRAM if model.metering else _TINY_PROGRAM)
-    return DIRECT if model.changed or small else DESCENT

@@ -22,7 +22,7 @@ from ..._util.clock import checkpoint
 from ...models.dynamic.departure import DepartureModel
 from ...models.model import Iterate
 from ...problem.paths import PathFlows
-from .perceived_kernels import Choices, Learning, Observed, choose, learn
+from .perceived_kernels import Learning, LoadedLinks, TimeChoices, choose, learn
 
 
 class _Gains(NamedTuple):
@@ -34,11 +34,14 @@ class _Gains(NamedTuple):
     rate: float  # the share of the surprise that becomes belief
 
 
-# Bold gains find the height and width of the peak soon. Careful ones then wander least.
-_BOLD = _Gains(pace=0.08, reaction=1.3, memory=1.0, rate=0.2)
-_CAREFUL = _Gains(pace=0.012, reaction=4.0, memory=5.0, rate=0.025)
+# Long steps find the height and width of the peak soon. Short ones then wander least.
+_LONG_STEPS = _Gains(pace=0.08, reaction=1.3, memory=1.0, rate=0.2)
+_SHORT_STEPS = _Gains(pace=0.012, reaction=4.0, memory=5.0, rate=0.025)
 _LARGEST_SURPRISE = 2.0  # intervals; a jam's delays say no more than that there are too many
 _IDLE_FLOW = 0.5  # an idle choice moves as if it had this share of an even spread over the window
+# A second of queueing is taken to cost at least this, though the early may gain by it. Steps are
+# divided by that cost, since it turns a difference in cost into the delay that would close it.
+_LEAST_MARGINAL = 0.1
 
 LOADINGS_A_SEARCH = 50  # between searches for faster routes, each of which costs a few loadings
 
@@ -60,11 +63,11 @@ class Learner:
         if start.stranded:
             self._belief *= 0
 
-    def advance(self, care: float) -> Iterate:
-        """Learn from some loadings, with gains from bold at a `care` of 0 to careful at 1."""
+    def advance(self, cooling: float) -> Iterate:
+        """Learn from some loadings, with steps from long at a `cooling` of 0 to short at 1."""
         model = self.model
         schedules = model.schedules
-        gains = _Gains(*np.power(_BOLD, 1 - care) * np.power(_CAREFUL, care))
+        gains = _Gains(*np.power(_LONG_STEPS, 1 - cooling) * np.power(_SHORT_STEPS, cooling))
         steps = model.cells.per_interval
         learning = Learning(
             memory=1 - 1 / (1 + gains.memory * steps),
@@ -73,21 +76,22 @@ class Learner:
             limit=_LARGEST_SURPRISE * steps,
         )
         paths = self.now.flows.paths
-        choices = Choices(
+        choices = TimeChoices(
             pair_start=paths.pair_start,
-            toll=model.tolls(paths),
             demand=model.demand[..., 0],
             idle=_IDLE_FLOW * model.demand[..., 0] / np.maximum(schedules.open.sum(axis=2), 1),
             open=schedules.open,
-            ahead=schedules.ahead,
-            early=schedules.early,
-            late=schedules.late,
         )
         flows = PathFlows(paths, self.now.flows.h.copy())
+        ahead = schedules.ahead[paths.pair]
+        paid = model.paid(paths)
         for _ in range(LOADINGS_A_SEARCH):
             checkpoint()
             time = model.routes.times(paths, replace(self._traffic, time=self._perceive(learning)))
-            choose(choices, time, gains.pace / model.departures.interval, flows.h)
+            lateness = time[:, None] - ahead
+            costs = time[:, None] + schedules.cost(lateness) + paid
+            marginal = np.maximum(1 + schedules.cost.slope(lateness), _LEAST_MARGINAL)
+            choose(choices, costs, gains.pace / model.departures.interval / marginal, flows.h)
             self._traffic = model.traffic(flows)
         self.now = model.price(flows, True, self._traffic)
         return self.now
@@ -100,7 +104,7 @@ class Learner:
         missing = len(traffic.time) - self._belief.shape[1]
         if missing > 0:
             self._belief = np.pad(self._belief, ((0, 0), (0, missing)))
-        seen = Observed(
+        seen = LoadedLinks(
             traffic.time.T, traffic.inflow, traffic.service, layout.lag, layout.capacity
         )
         perceived = np.empty_like(self._belief)

@@ -8,7 +8,7 @@ from ..._util.arrays import Bools, Floats, Ints
 from ..._util.compiled import kernel
 
 
-class Observed(NamedTuple):
+class LoadedLinks(NamedTuple):
     """A loading. "Link" includes the origin queues."""
 
     time: Floats  # by link and step
@@ -27,21 +27,17 @@ class Learning(NamedTuple):
     limit: float  # the largest surprise that counts
 
 
-class Choices(NamedTuple):
+class TimeChoices(NamedTuple):
     """What travellers choose among."""
 
     pair_start: Ints
-    toll: Floats  # by path
     demand: Floats  # by pair and group
     idle: Floats  # likewise: what is added to a choice's flow to give its weight
     open: Bools  # by pair, group and interval
-    ahead: Floats  # likewise: from the departure until the wished arrival
-    early: float
-    late: float
 
 
 @kernel
-def learn(seen: Observed, learning: Learning, belief: Floats, perceived: Floats) -> None:
+def learn(seen: LoadedLinks, learning: Learning, belief: Floats, perceived: Floats) -> None:
     """Update the believed delays, by link and step, and set the `perceived` link times.
 
     The surprise is the delay that one step of the observed traffic would make of the delay that is
@@ -71,8 +67,8 @@ def learn(seen: Observed, learning: Learning, belief: Floats, perceived: Floats)
 
 
 @kernel
-def choose(choices: Choices, time: Floats, pace: float, h: Floats) -> None:
-    """Move each group's flows `h` towards its cheaper choices, at these path times.
+def choose(choices: TimeChoices, costs: Floats, pace: Floats, h: Floats) -> None:
+    """Move each group's flows `h` towards its cheaper choices, at these costs.
 
     The new flow is max(0, h - weight (cost - level)), at the level that keeps the group's total.
     That is found by Michelot's method: choices that would be negative are left out, until none is.
@@ -93,11 +89,9 @@ def choose(choices: Choices, time: Floats, pace: float, h: Floats) -> None:
             for p in range(choices.pair_start[w], choices.pair_start[w + 1]):
                 for k in range(h.shape[2]):
                     if choices.open[w, g, k]:
-                        lateness = time[p, k] - choices.ahead[w, g, k]
-                        rate = choices.late if lateness > 0 else -choices.early
-                        cost[count] = time[p, k] + choices.toll[p] + rate * lateness
+                        cost[count] = costs[p, g, k]
                         flow[count] = h[p, g, k]
-                        weight[count] = pace * (flow[count] + choices.idle[w, g]) / (1 + rate)
+                        weight[count] = pace[p, g, k] * (flow[count] + choices.idle[w, g])
                         count += 1
             active = count + 1
             while True:

@@ -10,6 +10,7 @@ Invariant: every point that is yielded serves the demand, and is priced by the p
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -20,15 +21,18 @@ from ...costs.power import Power
 from ...errors import InputError
 from ...models.dynamic.equilibrium import DynamicModel
 from ...models.dynamic.path_sums import carried
-from ...models.model import Iterate
+from ...models.inequality import InequalityModel
+from ...models.model import Iterate, Model
 from ...models.static.separable import StaticModel
-from ...problem.paths import PathFlows
+from ...problem.paths import PathFlows, PathSet
 from ..averaging import msa_start
 from ..method import Method, Task
+from ..projection import ConstrainedProjection
 from ..static.gp import improved
 from ..static.master import generate_columns
 from .blending import RecentIterates
 from .damping import Damping
+from .feasible_start import feasible_start
 from .queue_model import Slopes, model_queues
 from .queue_shifts import VISIT_VALUES, VISITS_A_LINK, Choices, Visits, shift_routes
 
@@ -45,18 +49,40 @@ _REACH = 5  # times the mean excess cost, by which an idle route may be dearer a
 # A full link's own time hardly changes with its traffic, since its queue grows upstream. This share
 # of its slope is kept all the same, because its mix of turns can change.
 _FULL_LINK = 0.2
+# Mean trip times, by which queues are taken to resist the move of a pair's whole demand. It sets how
+# far a toll rises for a given breach of its constraint.
+_QUEUES_STIFFNESS = 0.1
 
 
 def queue_steps(task: Task) -> Iterator[Iterate]:
     """Yield the start, and then the flows after each search for new routes."""
-    model = task.model
-    assert isinstance(model, DynamicModel)
-    if not model.routes.actual or model.link_cost is not None or model.traffic_model is not None:
+    stated = task.model
+    model = stated.base if isinstance(stated, InequalityModel) else stated
+    if not isinstance(model, DynamicModel) or not fits_queue(stated):
         raise InputError(
             "The method 'queue' needs actual travel time under the CTM or MN model; try 'auto'."
         )
-    start = yield from _start(task, model)
-    yield from _Walk(model, start.flows).iterates()
+    if not isinstance(stated, InequalityModel):
+        start = yield from _start(task, model)
+        yield from _Walk(model, start.flows).iterates()
+        return
+    free = min(_start(replace(task, model=model), model), key=lambda now: (now.stranded, now.gap))
+    walk = _ConstrainedWalk(stated, feasible_start(stated, free.flows))
+    yield walk.stated_iterate(walk.now)
+    yield from map(walk.stated_iterate, walk.iterates())
+
+
+def fits_queue(model: Model) -> bool:
+    """Whether the costs are a loading's actual times plus tolls, and the departures are fixed."""
+    if isinstance(model, InequalityModel):
+        return model.further is None and fits_queue(model.base)
+    return (
+        isinstance(model, DynamicModel)
+        and model.fixed_departures() is not None
+        and model.routes.actual
+        and model.link_cost is None
+        and model.traffic_model is None
+    )
 
 
 class _Walk:
@@ -95,7 +121,7 @@ class _Walk:
         costs = self.now.costs
         for step in range(1 if model.paths else _STEPS_A_SEARCH):
             if step:
-                costs = model.costs(flows.paths, self.traffic)
+                costs = self.model.costs(flows.paths, self.traffic)
             h = self._shifted(flows, costs)
             change = h - flows.h
             self.damping.after_step(flows.paths, change, self.change, costs)
@@ -103,12 +129,15 @@ class _Walk:
             flows = PathFlows(flows.paths, h)
             del self.traffic  # two loadings of a large network need not be held at once
             self.traffic = model.traffic_by_turn(flows)
-        self.now, old = model.price_keeping(flows, self.traffic, self.recent.used)
+        self.now, old = self.model.price_keeping(flows, self.traffic, self.recent.used)
         self.change = carried(self.change, old)
         self.recent.add(self.now, old)
 
+    def _blend(self) -> PathFlows:
+        return self.recent.blend(self.model.demand)
+
     def _try_blend(self) -> Iterate:
-        flows = self.recent.blend(self.model.demand)
+        flows = self._blend()
         traffic = self.model.traffic_by_turn(flows)
         blend = self.model.price(flows, True, traffic)
         if blend.beats(self.best):
@@ -159,6 +188,55 @@ class _Walk:
             choices.charge[:] *= self.damping.rule.memory
         served = np.maximum(paths.sum_by_pair(choices.trips), 1e-300)
         return choices.trips * (model.demand / served)[paths.pair]
+
+
+class _ConstrainedWalk(_Walk):
+    """The walk under the tolls that stand for side constraints.
+
+    After each step the flows are projected back onto H, as if the tolls had just been lifted. The
+    projection's multipliers are the next tolls. So every point is feasible, and at a fixed point
+    the tolls are the constraints' multipliers. This splitting is our own.
+    """
+
+    def __init__(self, stated: InequalityModel, flows: PathFlows) -> None:
+        assert isinstance(stated.base, DynamicModel)
+        self.stated = stated
+        self.base = stated.base
+        super().__init__(stated.base, flows)
+
+    def _charge(self, flows: PathFlows, multipliers: Floats) -> None:
+        self.multipliers = multipliers
+        self.model = self.base.charged(self.stated.tolls(flows, multipliers))
+
+    def _go_to(self, flows: PathFlows) -> None:
+        self._charge(flows, self.stated.multipliers_of(flows))
+        super()._go_to(flows)
+
+    def stated_iterate(self, now: Iterate) -> Iterate:
+        # The walk goes back to its best flows with the multipliers that they were given here.
+        vars(now.flows)["prices"] = self.multipliers
+        return self.stated.without_tolls(now, self.multipliers)
+
+    def _shifted(self, flows: PathFlows, costs: Floats) -> Floats:
+        h, multipliers = self._projected(flows.paths, super()._shifted(flows, costs), costs)
+        self._charge(flows, multipliers)
+        return h
+
+    def _blend(self) -> PathFlows:
+        flows = super()._blend()
+        return PathFlows(flows.paths, self._projected(flows.paths, flows.h, self.now.costs)[0])
+
+    def _projected(self, paths: PathSet, h: Floats, costs: Floats) -> tuple[Floats, Floats]:
+        region = self.stated.feasible_set(paths)
+        mean_time = max(abs(self.now.shortest) / self.base.demand.sum(), self.base.cells.step)
+        stiffness = (self.damping.by_pair + _QUEUES_STIFFNESS)[paths.pair] * mean_time
+        toll = self.stated.tolls(PathFlows(paths, h), self.multipliers).along(paths)
+        # An idle route gains flow only once a change of tolls has made it as cheap as the rest.
+        excess = np.where(h > 0, 0.0, costs - region.least(costs))
+        project = ConstrainedProjection(region, stiffness, by_program=False)
+        project.multipliers = self.multipliers
+        shares = project(region.shares(h) + (toll - excess) / stiffness)
+        return region.demand * shares, project.multipliers
 
 
 def _start(task: Task, model: DynamicModel) -> Generator[Iterate, None, Iterate]:

@@ -14,7 +14,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,18 +25,19 @@ from ...language.equations import Equations, RouteNetwork
 from ...models.dynamic.control import ControlModel
 from ...models.model import Iterate
 from ...problem.paths import PathFlows
+from ...programs.reduction import ControlReduction
 from ..driver import side_solve
 from ..method import Method, Task
 from .marching import MARCHING
 
 if TYPE_CHECKING:
-    from ...programs.dynamic.control_program import ControlProgram
+    from ...programs.dynamic.control_problem import ControlProblem
 
 _RESTARTS = 16  # for one interval; nearly all that succeed do so within four
 _MARGIN = 0.1  # the share of the gap that an interval aims for, which leaves room for a failed one
 
 
-def control_program(model: ControlModel, start: PathFlows) -> ControlProgram:
+def control_program(model: ControlModel, start: PathFlows) -> ControlProblem:
     """The whole Pyomo program of a `ControlModel`, with its variables at the flows `start`.
 
     Examples
@@ -47,7 +48,7 @@ def control_program(model: ControlModel, start: PathFlows) -> ControlProgram:
     >>> len(control_program(model, model.start()).variables["share"])
     6
     """
-    from ...programs.dynamic.control_program import whole_program  # Pyomo is slow to import
+    from ...programs.dynamic.control_problem import whole_program  # Pyomo is slow to import
 
     return whole_program(model, start)
 
@@ -97,19 +98,19 @@ class _Horizon:
 
     def _candidates(self, k: int) -> Iterator[Floats]:
         """The controls as they are, and then those of each stage of each start."""
-        from ...programs.dynamic.control_program import ControlProgram  # Pyomo is slow to import
+        from ...programs.dynamic.control_problem import ControlProblem  # Pyomo is slow to import
 
         yield self.shares
-        program = ControlProgram(self.model, self.network, range(k, k + 1), self.state)
-        program.shares[:, :k] = self.shares[:, :k]
-        program.shares[:, k + 1 :] = self.shares[:, k + 1 :]
-        yield from program.refine(self.solver, self.task.clock, self.options)
+        problem = ControlProblem(self.model, self.network, range(k, k + 1), self.state)
+        problem.shares[:, :k] = self.shares[:, :k]
+        problem.shares[:, k + 1 :] = self.shares[:, k + 1 :]
+        yield from problem.refine(self.solver, self.task.clock, self.options)
         random = np.random.default_rng(k)
         for attempt in range(_RESTARTS):
             # The first stage is so smooth that it forgets its start, so a restart skips it.
-            program.shares = self._shaken(k, random, widely=attempt >= _RESTARTS / 2)
-            yield from program.refine(self.solver, self.task.clock, self.options, 1 + attempt % 2)
-        self.remarks = program.remarks or self.remarks
+            problem.shares = self._shaken(k, random, widely=attempt >= _RESTARTS / 2)
+            yield from problem.refine(self.solver, self.task.clock, self.options, 1 + attempt % 2)
+        self.remarks = problem.program.remarks or self.remarks
 
     def _shaken(self, k: int, random: np.random.Generator, widely: bool) -> Floats:
         """The best shares, with random ones for the pairs out of equilibrium.
@@ -169,26 +170,27 @@ def by_whole_program(
     solver, solver_options
         As for `receding-horizon`.
     """
-    assert task.statement is not None
+    if not isinstance(task.reduction, ControlReduction):
+        raise InputError("The method 'direct' needs a formulation that has a program.")
     horizon = _Horizon(task, solver, solver_options)
     model = horizon.model
-    program = cast("ControlProgram", task.statement(task.start))
-    program.begin()
+    problem = task.reduction.problem(task.start)
+    problem.program.begin()
     best = model.price(task.start)
     yield best
     *_, receded = horizon.advance()
     # An exact answer is only polished, which gives the duals. Smoothing would lead away from it.
     for start, smooth in ((receded, False), (receded, True), (task.start, True)):
-        program.shares = model.shares_of(start)
-        found = program.refine(solver, task.clock, solver_options or {}, 0 if smooth else -1)
+        problem.shares = model.shares_of(start)
+        found = problem.refine(solver, task.clock, solver_options or {}, 0 if smooth else -1)
         for flows in chain([] if smooth else [start], map(model.flows_of, found)):
             now = model.price(flows)
             if _rank(now) < _rank(best):
                 best = now
-        program.follow(model.shares_of(best.flows))
-        yield replace(best, remarks=program.remarks or horizon.remarks)
+        problem.follow(model.shares_of(best.flows))
+        yield replace(best, remarks=problem.program.remarks or horizon.remarks)
     if model.restart and model.review is None and (now := _marched(task)).beats(best):
-        program.follow(model.shares_of(now.flows))
+        problem.follow(model.shares_of(now.flows))
         yield now
 
 
@@ -204,5 +206,3 @@ def _marched(task: Task) -> Iterate:
 
 
 RECEDING_HORIZON = Method("receding-horizon", by_receding_horizon, needs=ControlModel)
-DIRECT = Method("direct", by_whole_program, min_iterations=1, needs=ControlModel)
-CONTROL_METHODS = (RECEDING_HORIZON, DIRECT)

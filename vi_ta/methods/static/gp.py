@@ -90,12 +90,24 @@ def improved(model: StaticModel, choices: Choices, now: Iterate) -> Floats:
     return damped(cost, choices, flow, shifted(table, choices, now) - choices.flow)
 
 
-def shifted(table: Floats, choices: Choices, now: Iterate) -> Floats:
-    """The option flows after sweeps under this cost table."""
+def shifted(
+    table: Floats,
+    choices: Choices,
+    now: Iterate,
+    flow: Floats | None = None,
+    among: slice = slice(None),
+) -> Floats:
+    """The option flows after sweeps under this cost table.
+
+    They start from `flow`, if not from the choices' own. `among` keeps to a range of choices, and
+    includes the one after its last.
+    """
     assert now.link_flow is not None
     paths = choices.options
-    options = Options(paths.pair_start, paths.start, paths.links.view(np.uint32), choices.fixed)
-    flow = choices.flow.copy()
+    options = Options(
+        paths.pair_start[among], paths.start, paths.links.view(np.uint32), choices.fixed
+    )
+    flow = (choices.flow if flow is None else flow).copy()
     table = for_kernels(table)
     sweep(options, flow, table, now.link_flow.copy(), _SWEEPS, _PROGRESS * now.excess)
     return flow

@@ -63,7 +63,9 @@ class ControlModel(DynamicModel):
     Parameters
     ----------
     control : OptimalControl
+        The stage cost, and the rule by which the state moves.
     problem : Problem
+        A dynamic one.
     step, interval, horizon, cell_length : float, optional
         As for `mn-vi`. No link may be shorter than a step's travel.
     k_shortest : int, optional

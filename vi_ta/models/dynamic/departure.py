@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..._util.arrays import Floats
+from ..._util import options as opts
+from ..._util.arrays import Floats, Ints
 from ..._util.options import number
-from ...certify.certificate import infeasible, ratio
+from ...certify.certificate import Certificate, infeasible, ratio
 from ...certify.feasibility import ROUNDING, path_violations
 from ...certify.paths import wardrop_on_paths
 from ...errors import some, unknown
+from ...loading.routes import ROUNDING as SAME_COST
 from ...loading.steps import choose_step
 from ...loading.traffic import NodeModel, Traffic
 from ...problem import Problem
@@ -21,10 +26,10 @@ from ...problem.paths import PathFlows, PathSet
 from ...problem.table import Table
 from ...problem.timing import common_length
 from ..model import Iterate, Model, Report, Tables
-from ..static.separable import StaticModel
 from . import path_sums
 from .departure_tables import departure_tables
 from .equilibrium import DynamicModel
+from .schedule_costs import LinearScheduleCost, ScheduleCost, schedule_cost_of
 from .schedules import Schedules
 
 _SPILLBACK = {"ctm": True, "mn": False}
@@ -56,10 +61,13 @@ class DepartureModel(DynamicModel):
         if there are more than 10 OD pairs.
     step, horizon, cell_length, node_model, fade, origin_queue, k_shortest
         As for `ctm-vi`.
+    schedule_cost : callable, optional
+        From the seconds late to a cost in seconds, in place of `early` and `late`.
 
     Attributes
     ----------
     schedules : Schedules
+        The demand, in groups that have one window of departure and one arrival time.
 
     Examples
     --------
@@ -84,12 +92,13 @@ class DepartureModel(DynamicModel):
         fade: float | None = None,
         origin_queue: str = "per-link",
         k_shortest: int | None = None,
+        schedule_cost: Callable[[Floats], ArrayLike] | None = None,
     ) -> None:
         if not isinstance(traffic, str) or traffic not in _SPILLBACK:
             raise unknown("traffic model", traffic, _SPILLBACK)
         spillback = _SPILLBACK[traffic]
         if interval is None:
-            step, interval = _default_times(problem, spillback, step)
+            step, interval = _default_times(problem, spillback, step, cell_length)
         super().__init__(
             spillback,
             problem,
@@ -102,17 +111,29 @@ class DepartureModel(DynamicModel):
             origin_queue=origin_queue,
             k_shortest=k_shortest,
         )
-        self.schedules = Schedules(problem, self.departures, early, late)
+        cost = schedule_cost_of(schedule_cost, early, late)
+        self.schedules = Schedules(problem, self.departures, cost)
         self.demand = self.schedules.volume[..., None] / self.departures.hours
-        kept = (note for note in self.notes if note not in self.departures.notes)
-        self.notes = (*kept, *self.schedules.notes)
+        replaced = (*self.departures.notes, *self._unused_tables())
+        kept = (note for note in self.notes if note not in replaced)
+        self.notes = (*kept, *self.schedules.notes, *self._unused_tables(chooses_time=True))
 
     def settings(self) -> dict[str, Any]:
-        return super().settings() | {
-            "early": self.schedules.early,
-            "late": self.schedules.late,
-            "traffic": "ctm" if self.cells.spillback else "mn",
-        }
+        cost = self.schedules.cost
+        rates = vars(cost) if isinstance(cost, LinearScheduleCost) else {}
+        return super().settings() | rates | {"traffic": "ctm" if self.cells.spillback else "mn"}
+
+    def with_schedule_cost(self, cost: ScheduleCost) -> Self:
+        """The same model, with this cost of being early or late."""
+        other = copy(self)
+        other.schedules = Schedules(self.problem, self.departures, cost)
+        return other
+
+    def variant(self, **changes: Any) -> DynamicModel:
+        """The model of the same choices, with some options changed."""
+        options = opts.taken_by(DepartureModel, self.settings() | self._arguments) | changes
+        model = DepartureModel(self.problem, **options)
+        return self._as_stated(model.with_schedule_cost(self.schedules.cost))
 
     def spread(self, table: Table, flow: Floats) -> Floats:
         return self.schedules.spread(table, flow)
@@ -122,10 +143,7 @@ class DepartureModel(DynamicModel):
 
     def start(self) -> PathFlows:
         """Evenly over each window, on the routes that are cheapest in free flow."""
-        paths = self.paths or StaticModel(self.problem).start().paths
-        free = paths.incidence(len(self.fixed)) @ (self.cells.free_time + self.fixed)
-        cheapest = free <= paths.least_by_pair(free)[paths.pair] * (1 + 1e-15)
-        shares = cheapest / paths.sum_by_pair(cheapest.astype(float))[paths.pair]
+        paths, shares = self._free_flow_shares()
         is_open = self.schedules.open
         even = self.demand * is_open / np.maximum(is_open.sum(axis=2, keepdims=True), 1)
         return PathFlows(paths, shares[:, None, None] * even[paths.pair])
@@ -145,7 +163,7 @@ class DepartureModel(DynamicModel):
 
     def all_or_nothing(self, paths: PathSet, costs: Floats) -> Floats:
         least = self.schedules.least(paths.least_by_pair(costs))[paths.pair, :, None]
-        cheapest = (costs <= least * (1 + 1e-15)) & self.schedules.open[paths.pair]
+        cheapest = (costs <= least + 1e-15 * np.abs(least)) & self.schedules.open[paths.pair]
         return self._scaled(paths, cheapest.astype(float))
 
     def traffic(self, flows: PathFlows) -> Traffic:
@@ -158,9 +176,11 @@ class DepartureModel(DynamicModel):
     def costs(self, paths: PathSet, traffic: Traffic) -> Floats:
         """By path, group and interval."""
         time = self.routes.times(paths, traffic)
-        return (
-            self.schedules.penalty(time, paths.pair) + (time + self.tolls(paths)[:, None])[:, None]
-        )
+        return self.schedules.penalty(time, paths.pair) + time[:, None] + self.paid(paths)
+
+    def paid(self, paths: PathSet) -> Floats:
+        """What each path costs beside travel and being early or late."""
+        return self._fixed_costs(paths)[:, None] + self.charges.along(paths, 3)
 
     def price(
         self, flows: PathFlows, prune: bool = False, traffic: Traffic | None = None
@@ -170,26 +190,80 @@ class DepartureModel(DynamicModel):
         costs = self.costs(flows.paths, traffic)
         least = schedules.least(flows.paths.least_by_pair(costs))
         if self.paths is None:
-            # Cost rises with travel time, so a cheaper choice is a route that beats these times.
-            to_beat = schedules.time_at(least)
-            fastest, found = self.routes.quicker(traffic, to_beat)
             best = costs <= least[flows.paths.pair, :, None]
             wanted = (flows.h > 0) | (best & schedules.open[flows.paths.pair])
             needed = np.asarray(wanted.any(axis=(1, 2)))
+            least, found = self._cheaper_choices(flows.paths, traffic, least)
             if len(found) or (prune and not needed.all()):
                 paths, old = path_sums.merged(flows.paths, needed | (not prune), found)
                 flows = PathFlows(paths, flows.h[old] * (old >= 0)[:, None, None])
                 costs = self.costs(paths, traffic)
-            least = np.minimum(least, self._least_at(fastest))
         shortest = float((self.demand[..., 0] * least).sum())
         excess = float((flows.h * (costs - least[flows.paths.pair, :, None])).sum())
         return Iterate(
-            flows, costs, ratio(excess, shortest), shortest, stranded=self.stranded(traffic)
+            flows, costs, ratio(excess, abs(shortest)), shortest, stranded=self.stranded(traffic)
         )
 
-    def _least_at(self, time: Floats) -> Floats:
-        """Each group's least cost, from its pair's travel time in each interval."""
-        return self.schedules.least(time[:, None] + self.schedules.penalty(time))
+    def _cheaper_choices(
+        self, paths: PathSet, traffic: Traffic, known: Floats
+    ) -> tuple[Floats, PathSet]:
+        """Each group's `known` cost lowered to the least in the network, and routes that gain."""
+        schedules = self.schedules
+        # A cheaper choice is a route that beats these times.
+        to_beat = schedules.time_at(known)
+        if (toll := self._link_tolls()) is None:
+            if not isinstance(schedules.cost, LinearScheduleCost):  # they are then only nearly so
+                to_beat = np.minimum(
+                    to_beat, paths.least_by_pair(self.routes.times(paths, traffic))
+                )
+            fastest, found = self.routes.quicker(traffic, to_beat)
+            at_best = schedules.least(fastest[:, None] + schedules.penalty(fastest))
+            return np.minimum(known, at_best), found
+        routes = self.routes.tolled(
+            traffic, toll, known.max(axis=1)[:, None] * (to_beat > 0), False
+        )
+        costs = self._arrival_costs(routes.pair, routes.interval, routes.time, routes.toll)
+        least = known.copy()
+        np.minimum.at(least, routes.pair, costs)
+        gain = np.maximum(known[routes.pair] * (1 - SAME_COST) - costs, 0.0)
+        return least, routes.best((gain * schedules.volume[routes.pair]).sum(axis=1), len(known))
+
+    def _arrival_costs(
+        self, pair: Ints, k: Ints, time: Floats, toll: Floats, *, later: int = 0
+    ) -> Floats:
+        """By trip and group: the least cost of leaving in interval k for this time or longer."""
+        ahead = self.schedules.ahead[pair, :, k] - later * self.cells.step
+        costs = self.schedules.least_from(time[:, None], ahead) + toll[:, None]
+        return np.where(self.schedules.open[pair, :, k], costs, np.inf)
+
+    def _outside(self, flows: PathFlows, slack: Floats | float) -> list[str]:
+        return self.violations(flows, slack) or self._off_paths(flows)
+
+    def _wardrop(
+        self, flows: PathFlows, traffic: Traffic, later: int = 0
+    ) -> tuple[Certificate, Floats, Floats]:
+        paths = flows.paths
+        schedules = self.schedules
+        time = self._fresh_costs(paths, traffic, later) - self._fixed_costs(paths)
+        penalty = schedules.penalty(time + later * self.cells.step, paths.pair)
+        costs = time[:, None] + penalty + self.paid(paths)
+        least = schedules.least(paths.least_by_pair(costs))
+        anywhere = least if self._paths_complete else None
+        if anywhere is None and self._searchable:
+            arrivals: tuple[Ints, Ints, Floats, Floats]
+            if (toll := self._link_tolls()) is None:
+                fastest = self.least_times(traffic, paths.least_by_pair(time), later)
+                pair, k = np.indices(fastest.shape).reshape(2, -1)
+                arrivals = pair, k, fastest.ravel(), np.zeros(fastest.size)
+            else:  # a schedule cost is never negative, so time and toll alone must be below the least
+                limit = np.repeat(least.max(axis=1)[:, None], self.departures.count, axis=1)
+                arrivals = self._tolled_arrivals(traffic, toll, limit, later)
+            anywhere = least.copy()
+            np.minimum.at(anywhere, arrivals[0], self._arrival_costs(*arrivals, later=later))
+            least = anywhere if self.paths is None else least
+        wider = None if anywhere is None else anywhere[..., None]
+        proof = wardrop_on_paths(flows, costs, least[..., None], wider, self.departures.hours)
+        return proof, costs, least
 
     def violations(self, flows: PathFlows, slack: Floats | float = 0.0) -> list[str]:
         """Everything that keeps the flows out of H. Each group's total may be off by `slack`."""
@@ -214,31 +288,21 @@ class DepartureModel(DynamicModel):
         return found
 
     def report(self, flows: PathFlows, slack: Floats | float = 0.0) -> Report:
-        if violations := self.violations(flows, slack):
+        if violations := self._outside(flows, slack):
             return Report(infeasible(violations))
         if self._paths_unfinished:  # a gap over too few routes would flatter the flows
             return self.uncertified(flows)
         traffic, violations = self.audited_traffic(_together(flows))
-        flows = flows.on(self.paths) if self.paths else flows.used()
-        if not np.diff(flows.paths.pair_start).all():  # a pair's flows have all rounded to nothing
-            flows = flows.including(self.start().paths)
-        paths = flows.paths
-        travel_cost = self._fresh_costs(paths, traffic)
-        time = travel_cost - self.tolls(paths)[:, None]
-        costs = travel_cost[:, None] + self.schedules.penalty(time, paths.pair)
-        least = self.schedules.least(paths.least_by_pair(costs))
-        anywhere = None
-        if self.cost_is_time:
-            anywhere = self._least_at(self.least_times(traffic, paths.least_by_pair(time)))
-            least = anywhere if self.paths is None else least
-            anywhere = anywhere[..., None]
+        flows = self._on_open_paths(flows)
+        proof, costs, least = self._wardrop(flows, traffic)
+        time = self._fresh_costs(flows.paths, traffic) - self._fixed_costs(flows.paths)
+        penalty = self.schedules.penalty(time, flows.paths.pair)
         hours = self.departures.hours
-        proof = wardrop_on_paths(flows, costs, least[..., None], anywhere, hours)
         details = {
             "step": self.cells.step,
             "interval": self.departures.interval,
             "total_travel_time": hours * float((flows.h * time[:, None]).sum()),
-            "total_schedule_cost": hours * float((flows.h * (costs - travel_cost[:, None])).sum()),
+            "total_schedule_cost": hours * float((flows.h * penalty).sum()),
         }
         tables: Tables = {"links": lambda: self._links(traffic)}
         return Report(
@@ -261,10 +325,15 @@ def _together(flows: PathFlows) -> PathFlows:
     return PathFlows(flows.paths, flows.h.sum(axis=1)) if flows.h.ndim == 3 else flows
 
 
-def _default_times(problem: Problem, spillback: bool, step: float | None) -> tuple[float, float]:
+def _default_times(
+    problem: Problem, spillback: bool, step: float | None, cell_length: float | None
+) -> tuple[float, float]:
     count = _INTERVALS if len(problem.pairs) <= _FEW_PAIRS else _NETWORK_INTERVALS
     number("step", step)
+    number("cell_length", cell_length)
     if step is None:
         diagrams = read_diagrams(problem, spillback)
-        step = choose_step(problem, diagrams, common_length(problem, count=count), True)
+        step = choose_step(
+            problem, diagrams, common_length(problem, count=count), True, cell_length
+        )
     return step, common_length(problem, step, count)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..._util.arrays import Bools, Floats, Ints
 from ..._util.clock import running_clock
@@ -20,20 +22,24 @@ from ...certify.feasibility import path_violations
 from ...certify.paths import wardrop_on_paths
 from ...errors import InputError
 from ...loading.cells import FADE, Cells
-from ...loading.routes import ROUNDING, Routes
+from ...loading.routes import ROUNDING, RouteTimes
 from ...loading.traffic import NodeModel, Traffic, TrafficModel, cell_transmission
 from ...problem import Problem
 from ...problem.paths import PathFlows, PathSet
 from ...problem.table import Table
 from ...problem.timing import Departures
+from ...problem.unused import unused_in_time
 from ...routing.enumeration import k_shortest_routes
+from ..charges import Charges
 from ..model import Iterate, Model, Report, Tables
 from ..path_tables import path_tables
 from ..static.separable import StaticModel
 from . import path_sums
 
-LinkCostInTime = Callable[[Cells, Traffic], Any]
-_FALLBACK_PATHS = 5  # a pair, where cost is not time and so cannot be searched
+LinkCostInTime = Callable[[Cells, Traffic], ArrayLike]
+_FALLBACK_PATHS = 5  # a pair, where cost is not time plus tolls and so cannot be searched
+_LOOPS = "routes with loops"
+_OTHERS = "other routes than the k_shortest in free flow"
 _NODE_RULES = {
     "capacity-proportional": "priority",
     "tampere": "priority",
@@ -62,7 +68,9 @@ class DynamicModel(Model):
     cell_length : float, optional
         In the unit of `length`; by default cells are as short as the step allows.
     link_time : {"cumulative", "ratio"}
+        Whether a link's time is read from its cumulative counts, or is vehicles over outflow.
     travel_time : {"actual", "instantaneous"}
+        Whether each link's time is read as the driver reaches it, or all at departure.
     read_at : {"start", "end"}, optional
         When the vehicle that stands for an interval departs. By default at the end for actual
         time, and at the start for instantaneous.
@@ -139,18 +147,19 @@ class DynamicModel(Model):
             fade=0.0 if node_model == "tampere" else own_fade,
             short_links=self.short_links,
         )
-        self.routes = Routes(self.cells, travel_time, read_at)
+        self.routes = RouteTimes(self.cells, travel_time, read_at)
         self.departures = self.cells.departures
         self.demand = self.departures.rate
-        self.notes = self.cells.notes + self._unused_input(fade)
+        self.notes = self.cells.notes + self._unused_input(fade) + self._unused_tables()
         self.fixed = self.cells.seconds * problem.user_classes.fixed_cost[0]
-        self.cost_is_time = link_cost is None and not self.fixed.any()
+        self.charges = Charges()
         self.paths = problem.given_paths  # the routes that flows keep to; None if they grow
         self._paths_unfinished = False
-        if self.paths is None and k_shortest is None and not self.cost_is_time:
+        self._paths_complete = False  # whether they are all the routes of the network
+        if self.paths is None and k_shortest is None and not self._searchable:
             k_shortest = _FALLBACK_PATHS
             self.notes += (
-                "Cost is not time alone, so each pair keeps to "
+                "Cost is not time plus tolls of zero or more, so each pair keeps to "
                 f"its {k_shortest} cheapest routes in free flow.",
             )
         if k_shortest is not None:
@@ -166,6 +175,41 @@ class DynamicModel(Model):
             "link_cost": link_cost,
             "k_shortest": k_shortest,
         }
+
+    @property
+    def cost_is_time(self) -> bool:
+        return (
+            self.link_cost is None and self._link_tolls() is None and self.charges.on_paths is None
+        )
+
+    @cost_is_time.setter
+    def cost_is_time(self, value: bool) -> None:
+        """It follows from the costs, so a subclass that changes them and says so says nothing new."""
+
+    @property
+    def _searchable(self) -> bool:
+        """Whether the cheapest route of the whole network can be found."""
+        return self.link_cost is None and self.charges.on_paths is None and self.fixed.min() >= 0
+
+    def _link_tolls(self) -> Floats | None:
+        """By link and departure interval, all that is paid beside time; None if nothing is."""
+        added = self.charges.on_links
+        if not self.fixed.any() and (added is None or not added.any()):
+            return None
+        return self.fixed[:, None] + (np.zeros(self.departures.count) if added is None else added)
+
+    def charged(self, charges: Charges) -> Self:
+        """The same model, with these tolls on top of its costs."""
+        other = copy(self)
+        other.charges = self.charges.plus(charges)
+        return other
+
+    def on_every_route(self, paths: PathSet) -> Self:
+        """The same model, given all the routes of its network so that it need not search."""
+        other = copy(self)
+        other.paths = paths
+        other._paths_complete = True
+        return other
 
     def _unused_input(self, fade: float | None) -> tuple[str, ...]:
         problem = self.problem
@@ -188,6 +232,11 @@ class DynamicModel(Model):
         }
         return tuple(note for note, applies in unused.items() if applies)
 
+    def _unused_tables(self, chooses_time: bool = False) -> tuple[str, ...]:
+        problem = self.problem
+        tables = problem.links, problem.nodes, problem.demand
+        return unused_in_time(*tables, problem.cost, problem.notes, chooses_time)
+
     def settings(self) -> dict[str, Any]:
         settings = {
             "step": self.cells.step,
@@ -204,7 +253,14 @@ class DynamicModel(Model):
     def variant(self, **changes: Any) -> DynamicModel:
         """The equilibrium model of the same problem and routes, with some options changed."""
         options = DynamicModel.settings(self) | self._arguments | changes
-        return DynamicModel(self.cells.spillback, self.problem, **options)
+        return self._as_stated(DynamicModel(self.cells.spillback, self.problem, **options))
+
+    def _as_stated(self, variant: DynamicModel) -> DynamicModel:
+        """A variant, with what a statement has changed in this model."""
+        variant.fixed = self.fixed
+        if self._paths_complete and self.paths is not None:
+            variant = variant.on_every_route(self.paths)
+        return variant.charged(self.charges)
 
     def fixed_departures(self) -> Departures | None:
         return self.departures if self.demand is self.departures.rate else None
@@ -214,11 +270,14 @@ class DynamicModel(Model):
 
     def start(self) -> PathFlows:
         """All or nothing, in free flow."""
+        paths, share = self._free_flow_shares()
+        return PathFlows(paths, share[:, None] * self.demand[paths.pair])
+
+    def _free_flow_shares(self) -> tuple[PathSet, Floats]:
         paths = self.paths or StaticModel(self.problem).start().paths
         free = paths.incidence(len(self.fixed)) @ (self.cells.free_time + self.fixed)
         cheapest = free <= paths.least_by_pair(free)[paths.pair] * (1 + 1e-15)
-        share = cheapest / paths.sum_by_pair(cheapest.astype(float))[paths.pair]
-        return PathFlows(paths, share[:, None] * self.demand[paths.pair])
+        return paths, cheapest / paths.sum_by_pair(cheapest.astype(float))[paths.pair]
 
     def fitted(self, flows: PathFlows) -> PathFlows:
         if self.paths is None:
@@ -238,12 +297,21 @@ class DynamicModel(Model):
 
     def costs(self, paths: PathSet, traffic: Traffic) -> Floats:
         """By path and interval."""
-        if self.link_cost is not None:
-            return self._fresh_costs(paths, traffic)
-        times = self.routes.times(paths, traffic)
-        if self.cost_is_time:
-            return times
-        return times + (paths.incidence(len(self.fixed)) @ self.fixed)[:, None]
+        costs = self.travel_costs(paths, traffic)
+        return costs if self.cost_is_time else costs + self.paid(paths)
+
+    def travel_costs(self, paths: PathSet, traffic: Traffic) -> Floats:
+        """By path and interval, without tolls and distance costs."""
+        if self.link_cost is None:
+            return self.routes.times(paths, traffic)
+        return self._fresh_costs(paths, traffic) - self._fixed_costs(paths)
+
+    def _fixed_costs(self, paths: PathSet) -> Floats:
+        return (paths.incidence(len(self.fixed)) @ self.fixed)[:, None]
+
+    def paid(self, paths: PathSet) -> Floats:
+        """What each path costs beside travel."""
+        return self._fixed_costs(paths) + self.charges.along(paths)
 
     def path_costs(self, flows: PathFlows) -> Floats:
         return self.costs(flows.paths, self.traffic(flows))
@@ -273,7 +341,7 @@ class DynamicModel(Model):
         old: Ints = np.arange(len(costs))
         if self.paths is None:
             known = np.where(self.demand > 0, least, 0.0)
-            least, found = self.routes.quicker(traffic, known)
+            least, found = self._cheaper(traffic, known)
             excess += float((self.demand * (known - least)).sum())
             if len(found) or not (keep | needed).all():
                 paths, old = path_sums.merged(flows.paths, keep | needed, found)
@@ -282,8 +350,19 @@ class DynamicModel(Model):
                 if len(found):
                     costs[old < 0] = self.costs(found, traffic)
         shortest = float((self.demand * least).sum())
-        gap = ratio(excess, shortest)
+        gap = ratio(excess, abs(shortest))
         return Iterate(flows, costs, gap, shortest, stranded=self.stranded(traffic)), old
+
+    def _cheaper(self, traffic: Traffic, known: Floats) -> tuple[Floats, PathSet]:
+        """The `known` costs lowered to the least in the network, and routes that gain most."""
+        if (toll := self._link_tolls()) is None:
+            return self.routes.quicker(traffic, known)
+        found = self.routes.tolled(traffic, toll, known * (1 - ROUNDING))
+        place = found.pair, found.interval
+        least = known.copy()
+        np.minimum.at(least, place, found.time + found.toll)
+        gain = (known[place] - found.time - found.toll) * self.demand[place]
+        return least, found.best(gain, len(known))
 
     def link_costs(self, traffic: Traffic) -> Floats:
         """By step and by link or origin queue: what a vehicle that enters then pays."""
@@ -319,6 +398,18 @@ class DynamicModel(Model):
             self.problem, layout.gate, traffic.time, layout.lag, leave, self.routes.actual, steps
         )
         return np.where(found < steps * (1 - ROUNDING), found * self.cells.step, known)
+
+    def _tolled_arrivals(
+        self, traffic: Traffic, toll: Floats, limit: Floats, later: int
+    ) -> tuple[Ints, Ints, Floats, Floats]:
+        """As `time_search.tolled_arrivals`, in seconds."""
+        layout = self.cells.layout
+        step = self.cells.step
+        times = layout.gate, traffic.time, layout.lag, self.routes.leave + later, self.routes.actual
+        pair, k, time, paid = time_search.tolled_arrivals(
+            self.problem, *times, toll / step, limit / step
+        )
+        return pair, k, step * time, step * paid
 
     def audited_traffic(self, flows: PathFlows) -> tuple[Traffic, list[str]]:
         """A fresh loading of the flows, and what the certificate finds wrong with it."""
@@ -360,7 +451,7 @@ class DynamicModel(Model):
         flows = self._on_open_paths(flows)
         proof, costs, least = self._wardrop(flows, traffic)
         notes = []
-        searched = self.cost_is_time and self.routes.actual
+        searched = self._searchable and self.routes.actual and not self._paths_complete
         if searched and (np.diff(traffic.time, axis=0) < -1 - 1e-9).any():
             notes.append(
                 "These link times are not first-in first-out, so the search may have missed a "
@@ -385,22 +476,23 @@ class DynamicModel(Model):
         """
         if violations := self._outside(flows, 1e-9 * self.demand):
             return infeasible(violations), np.nan
-        traffic, violations = self.audited_traffic(flows)
+        together = PathFlows(flows.paths, flows.h.sum(axis=1)) if flows.h.ndim == 3 else flows
+        traffic, violations = self.audited_traffic(together)
         if violations:
             return infeasible(violations), np.nan
         flows = self._on_open_paths(flows)
         steps = np.arange(self.cells.per_interval if every_step else 1)
         offsets = steps if self.routes.read_at == "start" else -steps
-        timed = self if self.cost_is_time else self.variant(link_cost=None, k_shortest=None)
+        timed = copy(self)
+        timed.link_cost = None
         total = shortest = seconds = 0.0
         for later in offsets.tolist():
-            proof, costs, _ = self._wardrop(flows, traffic, later)
+            proof = self._wardrop(flows, traffic, later)[0]
             total += proof.total_cost or 0.0
             shortest += proof.shortest_path_cost or 0.0
-            if not self.cost_is_time:
-                tolls = flows.paths.incidence(len(self.fixed)) @ self.fixed
-                costs = timed._fresh_costs(flows.paths, traffic, later) - tolls[:, None]
-            seconds += float((flows.h * costs).sum()) * self.departures.hours
+            time = timed._fresh_costs(together.paths, traffic, later)
+            time -= self._fixed_costs(together.paths)
+            seconds += float((together.h * time).sum()) * self.departures.hours
         proof = Certificate(feasible=True, relative_gap=ratio(total - shortest, shortest))
         return proof, seconds / len(offsets) / 3600
 
@@ -408,11 +500,13 @@ class DynamicModel(Model):
 
     def _outside(self, flows: PathFlows, slack: Floats | float) -> list[str]:
         """What keeps the flows out of H."""
-        violations = path_violations(self.problem, flows, self.demand, slack)
-        if not violations and self.paths is not None and (off := flows.within(self.paths)[1]):
+        return path_violations(self.problem, flows, self.demand, slack) or self._off_paths(flows)
+
+    def _off_paths(self, flows: PathFlows) -> list[str]:
+        if self.paths is not None and (off := flows.within(self.paths)[1]):
             trips = off * self.departures.hours
-            return [f"{trips:.6g} trips are on other routes than the k_shortest in free flow"]
-        return violations
+            return [f"{trips:.6g} trips are on {_LOOPS if self._paths_complete else _OTHERS}"]
+        return []
 
     def _on_open_paths(self, flows: PathFlows) -> PathFlows:
         """The same flows, on a set that has a path for every pair and all that are given."""
@@ -425,9 +519,18 @@ class DynamicModel(Model):
         self, flows: PathFlows, traffic: Traffic, later: int = 0
     ) -> tuple[Certificate, Floats, Floats]:
         """The gap by the certificate's code, the paths' costs, and each pair's least cost."""
-        costs = self._fresh_costs(flows.paths, traffic, later)
+        costs = self._fresh_costs(flows.paths, traffic, later) + self.charges.along(flows.paths)
         least = flows.paths.least_by_pair(costs)
-        anywhere = self.least_times(traffic, least, later) if self.cost_is_time else None
+        anywhere = least if self._paths_complete else None
+        if anywhere is None and self._searchable:
+            if (toll := self._link_tolls()) is None:
+                anywhere = self.least_times(traffic, least, later)
+            else:
+                pair, k, time, paid = self._tolled_arrivals(
+                    traffic, toll, least * (1 - ROUNDING), later
+                )
+                anywhere = least.copy()
+                np.minimum.at(anywhere, (pair, k), time + paid)
         if anywhere is not None and self.paths is None:
             least = anywhere
         return wardrop_on_paths(flows, costs, least, anywhere, self.departures.hours), costs, least

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..._util.arrays import Floats
 from ..._util.options import number
@@ -21,13 +23,19 @@ from ..model import Iterate, Report, Tables
 from . import plan_tables
 from .commodities import Commodities
 from .equilibrium import DynamicModel
-from .primal_dual import PrimalDual
 from .relaxation import FEASIBILITY, Bound, Plan, lower_bound
 
 EQUILIBRIUM_GAP = 1e-4  # that an equilibrium must meet for a price of anarchy to be given
 RELAXATION_GAP = 1e-3  # to which the relaxation is solved by default, where it converges slowly
 _LEFT_OVER = 1e-3  # the share of vehicles that may be under way at the horizon, as a cell's tail
 _CROSSED = 1e-6  # the share by which rounding may put a bound above an objective
+_OWN_PLAN = (
+    "The program was changed, so the answer is its own control plan, in which vehicles may be held "
+    "back, as with metering=True."
+)
+_BEST_SPLIT = "Its flows by link and step are given the best split by destination."
+_AS_PLANNED = f"What is judged is the result's control plan, the table 'plan'. {_BEST_SPLIT}"
+_AS_LOADED = f"These flows come with no control plan, so their loading is judged. {_BEST_SPLIT}"
 
 
 class Selfish(NamedTuple):
@@ -58,37 +66,22 @@ class Evidence:
     stated: Stated | None = None
 
 
-class OptimumModel(DynamicModel):
-    """The least total time, in vehicle-seconds, that route choice or metering can bring about.
-
-    Parameters
-    ----------
-    spillback : bool
-        True for the CTM, False for the MN model.
-    problem : Problem
-    metering : bool
-        If False, only routes are chosen, and the answer is route flows as the traffic model loads
-        them. If True, vehicles may also be held back, and the answer is the control plan.
-    horizon : float, optional
-        In seconds: when the program ends. By default, when its traffic has cleared. The loading of
-        route flows always goes on until everyone has arrived.
-    step, interval, cell_length, node_model
-        As for the equilibrium.
+class PlanModel(DynamicModel):
+    """Route flows and control plans, judged by their total time. `OptimumModel` documents its options.
 
     Attributes
     ----------
-    graph : Commodities
-    changed : bool
-        Whether the user has changed the program, so that only its own solution can be judged.
-
-    Examples
-    --------
-    >>> import vi_ta
-    >>> model = OptimumModel(True, vi_ta.examples.two_route())
-    >>> round(model.load(model.start())[0])  # everyone on the short route
-    144375
+    obstacle_over : callable or None
+        For a number of steps, what in the statement is not as the bound's recursion has it.
+    complete_plan : callable or None
+        For `check` under such a statement: the evidence of flows by link and step.
+    given_plan : DataFrame or None
+        For `check`: the control plan that comes with the flows.
     """
 
+    obstacle_over: Callable[[int], str] | None = None
+    complete_plan: Callable[[Floats, Floats], Evidence] | None = None
+    given_plan: pd.DataFrame | None = None
     short_links = False
 
     def __init__(
@@ -126,11 +119,14 @@ class OptimumModel(DynamicModel):
         """The model of selfish users on the same cells."""
         return DynamicModel(self.cells.spillback, self.problem, **self._options)
 
+    @abstractmethod
     def program_steps(self) -> int:
         """The horizon of the explicit program: the user's, or the time that a rough plan takes."""
-        if self.steps is not None:
-            return self.steps
-        return PrimalDual(self.graph, None).clearing_steps()
+
+    @property
+    @abstractmethod
+    def _own_evidence(self) -> Evidence:
+        """A bound for flows that come with none, such as those given to `check`."""
 
     def total_time(self, traffic: Traffic) -> float:
         """The time that a loading takes, in vehicle-seconds."""
@@ -177,7 +173,17 @@ class OptimumModel(DynamicModel):
 
     def report(self, flows: PathFlows, slack: Floats | float = 0.0) -> Report:
         loaded = super().report(flows, slack)
+        if self.complete_plan and not loaded.tables:  # the flows do not serve the demand
+            return loaded
         evidence = self._evidence(flows)
+        steps = max(
+            evidence.bound.tolls.capacity.shape[1], evidence.plan.steps if evidence.plan else 0
+        )
+        if not self.changed and self.obstacle_over and (obstacle := self.obstacle_over(steps)):
+            raise InputError(
+                f"The bound of 'descent' cannot honour {obstacle}, which tells only late in the "
+                "plan. Give a horizon, and 'direct' will solve the program as it is stated."
+            )
         if self.changed and evidence.stated is None:
             return Report(
                 infeasible(["no solution of the changed program was found"]), loaded.tables
@@ -197,6 +203,10 @@ class OptimumModel(DynamicModel):
             details = {}
         proof = report.certificate
         notes = list(report.notes)
+        if self.complete_plan:
+            notes.append(_AS_PLANNED if self.given_plan is not None else _AS_LOADED)
+        elif self.changed:
+            notes.insert(0, _OWN_PLAN)
         tables = report.tables | self._evidence_tables(bound, plan)
         if plan and proof.feasible and self._leaves_vehicles(plan):
             notes.append(
@@ -213,15 +223,15 @@ class OptimumModel(DynamicModel):
         return Report(replace(proof, details=proof.details | details), tables, tuple(notes))
 
     def _evidence(self, flows: PathFlows) -> Evidence:
-        return flows.prices if isinstance(flows.prices, Evidence) else self._own_evidence
-
-    @cached_property
-    def _own_evidence(self) -> Evidence:
-        """A bound for flows that come with none, such as those given to `check`."""
-        solver = PrimalDual(self.graph, self.steps)
-        for _ in solver.rounds(RELAXATION_GAP):
-            pass
-        return Evidence(solver.bound)
+        if isinstance(flows.prices, Evidence):
+            return flows.prices
+        if self.complete_plan is None:
+            return self._own_evidence
+        links = self.problem.network.size
+        if self.given_plan is None:
+            record = load_cells(self.cells, flows, self.node_model).record
+            return self.complete_plan(record.inflow[:, :links].T, record.outflow[:, :links].T)
+        return self.complete_plan(*plan_tables.link_flows(self.cells, self.given_plan))
 
     def _of_loading(self, loaded: Report, cost: float, bound: float, plan: Plan | None) -> Report:
         if not loaded.certificate.feasible:

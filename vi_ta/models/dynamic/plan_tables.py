@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..._util.arrays import Floats, Ints
+from ...errors import InputError
 from ...loading.cells import Cells
+from ...problem.table import Table
 from ..model import Tables
 from ..path_tables import path_tables
 from .plan_routes import route_flows
@@ -84,3 +86,18 @@ def route_tables(plan: Plan) -> Tables:
     costs = np.where(used, times, 0.0)
     tables = path_tables(cells.problem, flows, costs, np.nan_to_num(least), cells.departures)
     return tables | {"paths": lambda: tables["paths"]()[used.ravel()].reset_index(drop=True)}
+
+
+def link_flows(cells: Cells, table: pd.DataFrame) -> tuple[Floats, Floats]:
+    """From a `link_table`: the vehicles that enter and leave, by link and step."""
+    rows = Table.of(table, "plan")
+    link = rows.lookup("link_id", cells.problem.network.link_ids, "a link")
+    place = (rows.numbers("time") - cells.departures.begin) / cells.step
+    rates = [rows.numbers(name) for name in ("flow", "outflow")]
+    rows.flag((np.abs(place - place.round()) > 1e-6) | (place < 0), "time", "{} starts no step")
+    rows.check()
+    flows = np.zeros((2, cells.problem.network.size, int(place.round().max()) + 1))
+    flows[:, link, place.round().astype(int)] = np.array(rates) * cells.step / 3600
+    if len(np.unique(place.round())) != flows.shape[2]:
+        raise InputError(f"The plan is not in this program's steps of {cells.step:g} s.")
+    return flows[0], flows[1]

@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-import re
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..._util.arrays import Bools, Floats, Ints
-from ..._util.options import number
 from ...errors import InputError
 from ...problem import Problem
 from ...problem.path_table import read_path_rows
 from ...problem.table import Table
 from ...problem.timing import MAX_ENTRIES, Departures
+from .schedule_costs import LinearScheduleCost, ScheduleCost
 
 # The columns of a path table that say whose flow it is, within an OD pair.
 GROUP_COLUMNS = ("window_start", "window_end", "arrival_time")
 _SAME_TIME = 1e-6  # the share of an interval within which two times are the same
 _COARSE = 0.1  # the share of mean cost from which the intervals' error would mislead a planner
-_RATE_COLUMN = re.compile(r"(^|_)(early|late)($|_)", re.IGNORECASE)
+_GRID = 20_001  # arrival times at which a schedule cost is searched for a dip: one or two a second
 
 
 class Schedules:
@@ -39,20 +39,10 @@ class Schedules:
         The time from the interval's end until the group wishes to arrive.
     """
 
-    def __init__(self, problem: Problem, departures: Departures, early: float, late: float) -> None:
-        for name, value in (("early", early), ("late", late)):
-            if value is None:
-                raise InputError(f"{name} must be a number, zero or more, not None.")
-            number(name, value, zero=True)
-        if early >= 1:
-            raise InputError(
-                f"early must be below 1, not {early!r}. Otherwise a second in a queue costs no more "
-                "than a second early, and travellers would drive in circles rather than arrive."
-            )
+    def __init__(self, problem: Problem, departures: Departures, cost: ScheduleCost) -> None:
         self.problem = problem
         self.departures = departures
-        self.early = float(early)
-        self.late = float(late)
+        self.cost = cost
 
         rows = np.flatnonzero(problem.pairs.of_row >= 0)
         table = Table.of(problem.demand, "demand").take(rows)
@@ -79,21 +69,18 @@ class Schedules:
         self.window_start, self.window_end, self.arrival_time, self.volume = filled
         self.ahead = self.arrival_time[..., None] - (departures.starts + departures.interval)
         self.open, self.notes = self._open_intervals()
-        self.notes += tuple(
-            f"The demand's column {column} is not used. All travellers have the costs that the "
-            f"options give: early={self.early:g} and late={self.late:g}."
-            for column in problem.demand.columns
-            if _RATE_COLUMN.search(str(column))
-        )
 
     def coarseness(self, mean_cost: float) -> tuple[str, ...]:
         """A note if the intervals are too long for the peak, as they may be in a long window.
 
         A peak must begin and end with an interval, and one more interval of Vickrey's peak adds
-        early * late / (early + late) times its length to everyone's cost.
+        early * late / (early + late) times its length to everyone's cost. Those two rates are read
+        from the schedule cost, one interval from the wished time.
         """
         interval = self.departures.interval
-        error = interval * self.early * self.late / (self.early + self.late or 1.0)
+        early, on_time, late = self.cost(np.array([-interval, 0.0, interval]))
+        early, late = max(early - on_time, 0.0), max(late - on_time, 0.0)
+        error = early * late / (early + late or 1.0)
         if not error > _COARSE * mean_cost:
             return ()
         return (
@@ -126,14 +113,41 @@ class Schedules:
 
     def penalty(self, time: Floats, pair: Ints | slice = slice(None)) -> Floats:
         """By group too: the schedule cost of travel times, which are by row and interval."""
-        lateness = time[:, None] - self.ahead[pair]
-        return np.maximum(-self.early * lateness, self.late * lateness)
+        return self.cost(time[:, None] - self.ahead[pair])
+
+    @cached_property
+    def _envelope(self) -> tuple[Floats, Floats]:
+        """Some latenesses, and the least of lateness plus its cost from each of them on."""
+        reach = self.departures.end - self.departures.begin + np.abs(self.ahead[self.open]).max()
+        lateness = np.linspace(-self.ahead[self.open].max(), reach, _GRID)
+        return lateness, np.minimum.accumulate((lateness + self.cost(lateness))[::-1])[::-1]
+
+    @property
+    def rewards_delay(self) -> bool:
+        """Whether a slower trip can cost less, since a second early costs more than a second's travel."""
+        if isinstance(self.cost, LinearScheduleCost):
+            return False
+        lateness, least = self._envelope
+        return bool((least < lateness + self.cost(lateness)).any())
+
+    def least_from(self, time: Floats, ahead: Floats) -> Floats:
+        """The least time plus schedule cost of any trip that takes this `time` or longer."""
+        cost = time + self.cost(time - ahead)
+        if isinstance(self.cost, LinearScheduleCost):
+            return cost
+        lateness, least = self._envelope
+        later = np.append(least, np.inf)[np.searchsorted(lateness, time - ahead)]
+        return np.minimum(cost, later + ahead)
 
     def time_at(self, cost: Floats) -> Floats:
         """By pair and interval: the travel time below which some group pays less than its `cost`."""
-        if_early = (cost[..., None] - self.early * self.ahead) / (1 - self.early)
-        if_late = (cost[..., None] + self.late * self.ahead) / (1 + self.late)
-        return np.where(self.open, np.minimum(if_early, if_late), 0.0).max(axis=1).clip(min=0.0)
+        spare = cost[..., None] - self.ahead
+        if isinstance(rates := self.cost, LinearScheduleCost):
+            late = np.minimum(spare / (1 - rates.early), spare / (1 + rates.late))
+        else:
+            lateness, least = self._envelope
+            late = np.minimum(np.append(lateness, np.inf)[np.searchsorted(least, spare)], spare)
+        return np.where(self.open, late + self.ahead, 0.0).max(axis=1).clip(min=0.0)
 
     def least(self, costs: Floats) -> Floats:
         """By pair and group, the least of its costs over its window; 0 for an empty group."""

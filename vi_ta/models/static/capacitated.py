@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +14,12 @@ from ...certify.capacities import OVERFLOW, binding_links, within_limits
 from ...certify.certificate import ratio
 from ...costs.tabled import Penalised
 from ...errors import InfeasibleError, some
+from ...problem import Problem
 from ...problem.paths import PathFlows, PathSet
-from ..model import Iterate
+from ...problem.table import Table
+from ...problem.timing import Departures
+from ..model import Iterate, Report
+from .interacting import InteractingModel
 from .separable import StaticModel
 
 _PENALTY = 10.0  # at first, twice a link's bound costs this many typical free-flow times more
@@ -39,7 +45,8 @@ class Capacitated(StaticModel):
         super().__init__(unbounded.problem, unbounded.own_cost)
         self.most = self._limit = bound
         self.fixed = unbounded.fixed
-        self._unbounded = unbounded
+        self.unbounded = unbounded
+        self.notes = unbounded.notes
         self._captive = captive
         # Links that a model adds after the network's own have no bound.
         padded = np.pad(bound, (0, self.fixed.shape[1] - len(bound)), constant_values=np.inf)
@@ -53,23 +60,33 @@ class Capacitated(StaticModel):
         self._last_miss = np.inf
 
     def _penalise(self, slope: Floats, delay: Floats) -> None:
-        self._augmented = Penalised(self._unbounded.cost, slope, self._bound, delay)
+        self._augmented = Penalised(self.unbounded.cost, slope, self._bound, delay)
         self.cost = self._augmented
 
+    def link_costs(self, x: Floats) -> Floats:
+        return self.unbounded.link_costs(x) + self._augmented.penalty(self.pce @ x)
+
+    def diagonals(self, x: Floats) -> Callable[[int, Floats], Floats] | Floats:
+        """Those of an unbounded model whose costs interact, with the penalty."""
+        assert isinstance(self.unbounded, InteractingModel)
+        own = self.unbounded.diagonals(x)
+        penalised = self._augmented.added_to
+        return (lambda k, x: penalised(own(k, x))) if callable(own) else penalised(own)
+
     def start(self) -> PathFlows:
-        return self._unbounded.start()
+        return self.unbounded.start()
 
     def fitted(self, flows: PathFlows) -> PathFlows:
-        return self._unbounded.fitted(flows)
+        return self.unbounded.fitted(flows)
 
     def lasting(self, paths: PathSet) -> Bools:
-        return self._unbounded.lasting(paths)
+        return self.unbounded.lasting(paths)
 
     def observe(self, flows: PathFlows, slack: Floats | float) -> certify.Observed | list[str]:
-        return self._unbounded.observe(flows, slack)
+        return self.unbounded.observe(flows, slack)
 
     def objective(self, x: Floats) -> float | None:
-        return self._unbounded.objective(x)
+        return self.unbounded.objective(x)
 
     def price(self, flows: PathFlows, prune: bool = False) -> Iterate:
         now = super().price(flows, prune)
@@ -101,7 +118,7 @@ class Capacitated(StaticModel):
         self._last_miss = miss
 
     def judge_at(self, seen: certify.Observed, toll: Floats | float) -> certify.Judgement:
-        return self._unbounded.judge_at(seen, toll)
+        return self.unbounded.judge_at(seen, toll)
 
     def judge(self, seen: certify.Observed) -> certify.Judgement:
         delay = (
@@ -109,3 +126,30 @@ class Capacitated(StaticModel):
         )
         delay = delay * np.isfinite(self._limit)
         return within_limits(self.problem, seen, self.judge_at(seen, delay), self._limit, delay)
+
+    # The unbounded model knows how its flows are given and shown, as by period.
+
+    @property
+    def source(self) -> Problem:
+        return self.unbounded.source
+
+    def _described(self, seen: certify.Observed, judgement: certify.Judgement) -> Report:
+        return self.unbounded._described(seen, judgement)
+
+    def settings(self) -> dict[str, Any]:
+        return self.unbounded.settings()
+
+    def fixed_departures(self) -> Departures | None:
+        return self.unbounded.fixed_departures()
+
+    def spread(self, table: Table, flow: Floats) -> Floats:
+        return self.unbounded.spread(table, flow)
+
+    def totals_of(self, by_source_pair: Floats) -> Floats:
+        return self.unbounded.totals_of(by_source_pair)
+
+    def stray(self, flows: PathFlows) -> Floats:
+        return self.unbounded.stray(flows)
+
+    def adopt(self, flows: PathFlows) -> PathFlows:
+        return self.unbounded.adopt(flows)

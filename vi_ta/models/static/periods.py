@@ -161,8 +161,7 @@ class Periods(StaticModel):
     def objective(self, x: Floats) -> float:
         return certify.potential(self.problem, x, self.cost) * self._seconds * self.departures.hours
 
-    def review(self, seen: certify.Observed) -> Report:
-        judgement = self.judge(seen)
+    def _described(self, seen: certify.Observed, judgement: certify.Judgement) -> Report:
         source = self._source
         departures = self.departures
         proof = judgement.certificate
@@ -196,6 +195,8 @@ class Periods(StaticModel):
             if source.user_classes.named:
                 for name, x in zip(source.user_classes.ids, seen.x, strict=True):
                     columns[f"flow_{name}"] = x[links_of_copies].reshape(-1, size).T.ravel()
+            for name, delay in judgement.by_link.items():  # the queue delays of capacity bounds
+                columns[name] = self._seconds * delay[links_of_copies].reshape(-1, size).T.ravel()
             return pd.DataFrame(columns)
 
         later: Tables = {name: partial(table, name) for name in ("paths", "od", "times")}

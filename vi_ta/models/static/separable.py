@@ -30,6 +30,7 @@ class StaticModel(Model):
     Parameters
     ----------
     problem : vi_ta.Problem
+        A static one.
     cost : vi_ta.costs.LinkCost, optional
         By default the problem's own travel time.
 
@@ -166,7 +167,9 @@ class StaticModel(Model):
         )
 
     def review(self, seen: certify.Observed) -> Report:
-        judgement = self.judge(seen)
+        return self._described(seen, self.judge(seen))
+
+    def _described(self, seen: certify.Observed, judgement: certify.Judgement) -> Report:
         return Report(judgement.certificate, static_tables(self.problem, seen, judgement))
 
     def report(self, flows: PathFlows, slack: Floats | float = 0.0) -> Report:

@@ -3,6 +3,8 @@
     minimise    sum of integrals of (L w + l)  +  1/2 w'Pw + c'w + offset
     subject to  b - A w  in a product of cones
 
+Frozen terms add to the gradient of that objective, and to nothing else.
+
 w holds the network's totals (vehicles by class and link, then trips and route flows if the
 program varies them), then the program's own variables, then those that cvxpy adds.
 """
@@ -16,7 +18,6 @@ from typing import Any
 import cvxpy as cp
 import cvxpy.settings as keys
 import numpy as np
-from cvxpy.atoms.affine.wraps import nonneg_wrap, nonpos_wrap, psd_wrap, symmetric_wrap
 from cvxpy.atoms.elementwise.power import Power
 from scipy import sparse
 
@@ -29,13 +30,13 @@ from ...language.expressions import (
     linear_form,
     problem_data,
     rewritten,
-    stacked,
     substituted,
     summands,
     variables_of,
 )
 from ...language.integral import Integral, integrated
-from ...language.routes import Total, of_class_flows
+from ...solvers.affine_inequalities import made_monotone
+from .frozen_map import FrozenMap, frozen_map
 from .outer import OuterProgram, Point, evaluated
 from .vanishing import without_vanishing_powers
 
@@ -54,6 +55,34 @@ class Smooth:
     def flow(self, w: Floats) -> Floats:
         return self.matrix @ w + self.offset
 
+    def value(self, w: Floats) -> float:
+        return self.weight * integrated(self.cost, self.flow(w))
+
+    def gradient(self, w: Floats) -> Floats:
+        return self.weight * self.cost.value(np.maximum(self.flow(w), 0.0)) @ self.matrix
+
+    def curvature(self, w: Floats) -> sparse.csr_array:
+        slope = self.weight * finite_slope(self.cost, np.maximum(self.flow(w), 0.0))
+        return self.matrix.T @ sparse.diags_array(slope) @ self.matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Unintegrable:
+    """The frozen terms. They have a gradient, and no value of which it is the gradient."""
+
+    prices: FrozenMap
+
+    def value(self, w: Floats) -> float:
+        return 0.0
+
+    def gradient(self, w: Floats) -> Floats:
+        return np.pad(self.prices(w), (0, len(w) - self.prices.size))
+
+    def curvature(self, w: Floats) -> sparse.csr_array:
+        slopes = self.prices.slopes(w)
+        slopes.resize(len(w), len(w))
+        return slopes
+
 
 class ConicForm:
     """
@@ -67,7 +96,10 @@ class ConicForm:
         self.outer = outer
         self._scale = scale
         self._typical = two_samples(outer, typical, scale)
-        whole, parts = self._lay_out()
+        stack = outer.stack
+        whole, parts = stack.whole, stack.parts
+        self.flows, self.trips, self.routes = stack.flows, stack.trips, stack.routes
+        self.network, self.stated = stack.network, stack.stated
         terms, rest = self._split_objective()
         stated = [(name, without_vanishing_powers(c)) for name, c in outer.constraints.items()]
         stated += outer.domain()
@@ -93,35 +125,13 @@ class ConicForm:
         dims = data["dims"]
         nonneg = dims.nonneg - int((~self._rows).sum())
         self.cones = Cones(dims.zero, nonneg, dims.soc, dims.psd, dims.exp, dims.p3d, dims.pnd)
-        self.smooth = []
+        self.smooth: list[Smooth | Unintegrable] = []
         for weight, term in terms:
             matrix, offset = linear_form(substituted(term.flow, parts), whole)
             matrix.resize(matrix.shape[0], self.size)
             self.smooth.append(Smooth(weight, term.cost, matrix, offset))
-
-    def _lay_out(self) -> tuple[cp.Variable, dict[int, cp.Expression]]:
-        """One vector for all variables, and each of the outer program's as a part of it."""
-        outer = self.outer
-        problem = outer.problem
-        flows = cp.Variable(len(problem.user_classes) * problem.network.size)
-        trips = outer.totals[Total.OF_PAIR]
-        network = [flows]
-        network += [] if outer.fixed_demand else [trips]
-        network += [outer.route_flow] if outer.uses_routes else []
-        self.flows = slice(0, flows.size)
-        self.trips = slice(flows.size, flows.size + trips.size * (not outer.fixed_demand))
-        self.network = slice(0, sum(variable.size for variable in network))
-        self.routes = slice(self.trips.stop, self.network.stop)
-        self.stated = slice(0, self.network.stop + sum(v.size for v in outer.own))
-        whole, parts = stacked([*network, *outer.own])
-        for total in (Total.ON_LINK, Total.BY_CLASS, Total.FIXED_COST):
-            variable = outer.totals[total]
-            flat = of_class_flows(outer.routes, total) @ parts[flows.id]
-            parts[variable.id] = cp.reshape(flat, variable.shape, order="C")
-        for variable in (outer.route_flow, *outer.own):
-            if variable.id in parts:
-                parts[variable.id] = like(variable, parts[variable.id])
-        return whole, parts
+        if outer.frozen:
+            self.smooth.append(Unintegrable(frozen_map(outer)))
 
     def _split_objective(self) -> tuple[list[tuple[float, Integral]], cp.Expression]:
         """The integrals that Newton's method can take, and everything else."""
@@ -179,24 +189,26 @@ class ConicForm:
         return w
 
     def objective(self, w: Floats) -> float:
-        smooth = sum(term.weight * integrated(term.cost, term.flow(w)) for term in self.smooth)
+        smooth = sum(term.value(w) for term in self.smooth)
         return float(smooth + w @ (self.P @ w) / 2 + self.c @ w + self.offset)
 
+    def work(self, w: Floats, step: Floats) -> float:
+        """What the frozen terms charge along a step, by Simpson's rule: their part of its merit."""
+        if not self.outer.frozen:
+            return 0.0
+        start, middle, end = (self.smooth[-1].gradient(w + share * step) for share in (0, 0.5, 1))
+        return float((start + 4 * middle + end) @ step) / 6
+
     def smooth_gradient(self, w: Floats) -> Floats:
-        gradient = np.zeros(self.size)
-        for term in self.smooth:
-            gradient += term.weight * term.cost.value(np.maximum(term.flow(w), 0.0)) @ term.matrix
-        return gradient
+        return sum((term.gradient(w) for term in self.smooth), np.zeros(self.size))
 
     def gradient(self, w: Floats) -> Floats:
         return self.smooth_gradient(w) + self.P @ w + self.c
 
-    def smooth_curvature(self, w: Floats) -> sparse.csr_array:
-        curvature = sparse.csr_array((self.size, self.size))
-        for term in self.smooth:
-            slope = term.weight * finite_slope(term.cost, np.maximum(term.flow(w), 0.0))
-            curvature += term.matrix.T @ sparse.diags_array(slope) @ term.matrix
-        return curvature
+    def curvature(self, w: Floats) -> sparse.csr_array:
+        """The Jacobian of `gradient`, made monotone if frozen terms keep it from being so."""
+        slopes = sparse.csr_array(sum((term.curvature(w) for term in self.smooth), self.P))
+        return made_monotone(slopes) if self.outer.frozen else slopes
 
     def duals(self, multipliers: Floats) -> dict[str, list[Floats]]:
         """The multipliers of each named constraint, as cvxpy gives them."""
@@ -214,17 +226,6 @@ class ConicForm:
                 shaped.save_dual_value(found[constraint.id])
                 duals[name] = [np.asarray(dual.value, float) for dual in shaped.dual_variables]
         return duals
-
-
-def like(variable: cp.Variable, part: cp.Expression) -> cp.Expression:
-    """A stand-in for a variable, of which cvxpy knows as much as of the variable."""
-    if variable.ndim == 2 and variable.is_psd() and variable.size > 1:
-        return psd_wrap(part)
-    if variable.ndim == 2 and variable.is_symmetric() and variable.size > 1:
-        return symmetric_wrap(part)
-    if variable.is_nonneg():
-        return nonneg_wrap(part)
-    return nonpos_wrap(part) if variable.is_nonpos() else part
 
 
 def two_samples(outer: OuterProgram, point: Point, scale: Scale) -> list[dict[int, Floats]]:

@@ -336,7 +336,7 @@ class ConvexModel(StaticModel):
         if seen.flows is None and proof.feasible:
             violations = unroutable(self.outer, seen.x, seen.slack)
             proof = infeasible(violations) if violations else proof
-        notes = [_NO_BOUND] * (proof.feasible and proof.lower_bound is None)
+        notes = [_NO_BOUND] * (proof.feasible and not self.assess(seen).bound.proved)
         if self.outer.own and not isinstance(seen.prices, Completion):
             names = some((variable.name() for variable in self.outer.own), len(self.outer.own))
             notes.append(

@@ -9,17 +9,31 @@ of routes, and the network asks just one thing of it: that its totals can be rou
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import cast
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints import Equality, Inequality
+from cvxpy.atoms.affine.wraps import nonneg_wrap, nonpos_wrap, psd_wrap, symmetric_wrap
+from cvxpy.constraints import Equality
 
 from ..._util.arrays import Floats
 from ...errors import InputError
-from ...language.expressions import Node, constant_value, rewritten, substituted, variables_of, walk
-from ...language.routes import Routes, RouteSum, Total, of_class_flows
-from ...language.statement import Statement, named_terms
+from ...language.expressions import (
+    Node,
+    constant_value,
+    parameter_value,
+    rewritten,
+    stacked,
+    substituted,
+    variables_of,
+    walk,
+    with_parameter_values,
+)
+from ...language.frozen_terms import split_frozen
+from ...language.routes import RouteMap, Routes, RouteSum, Total, of_class_flows
+from ...language.statement import Statement, attributes, is_floor_of_zero, named_terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +55,9 @@ class OuterProgram:
     totals
         The outer program's variable for each sum over routes.
     costs, constraints
-        The outer program's terms and constraints, under the statement's names.
+        The outer program's convex terms and its constraints, under the statement's names.
+    frozen
+        Its frozen terms. With any, it is a variational inequality.
     definitions
         The constraints that only give a total a name, or fix the trips, and that total.
     fixed_demand
@@ -57,18 +73,17 @@ class OuterProgram:
         terms = named_terms(statement)
         self.routes, self.route_flow = routes_of(statement)
         self.problem = self.routes.problem
-        maps = (self.routes.of_pair, self.routes.on_link, self.routes.by_class)
         self.totals = {
-            each.total: cp.Variable(each.shape, name=each.total.value)
-            for each in (*maps, self.routes.fixed_cost)
+            each.total: cp.Variable(each.shape, name=each.total.value) for each in self.routes.maps
         }
         self.definitions: dict[str, Total] = {}
         self.fixed_demand = False
         self._named: dict[int, Total] = {}
         rest = self._take_out_structure(statement.subject_to)
-        self.costs = {name: self.restated(term) for name, term in terms.items()}
+        costs = {name: self.restated(term) for name, term in terms.items()}
+        self.costs, self.frozen = split_frozen(costs)
         self.constraints = {name: self.restated(constraint) for name, constraint in rest.items()}
-        present = variables_of(*self.costs.values(), *self.constraints.values())
+        present = variables_of(*costs.values(), *self.constraints.values())
         self.uses_routes = any(variable is self.route_flow for variable in present)
         known = {self.route_flow.id, *(variable.id for variable in self.totals.values())}
         self.own = [variable for variable in present if variable.id not in known]
@@ -83,7 +98,7 @@ class OuterProgram:
         nonnegative = h.is_nonneg()
         rest = {}
         for name, constraint in given.items():
-            if _is_floor_of_zero(constraint, h):
+            if is_floor_of_zero(constraint, h):
                 nonnegative = True
             elif (total := self._defined_by(constraint)) is not None:
                 self.definitions[name] = total
@@ -108,7 +123,7 @@ class OuterProgram:
                 self._named[other.id] = total
                 return total
             if total is Total.OF_PAIR and not self.fixed_demand:
-                value = constant_value(rewritten(other, _parameter_value))
+                value = constant_value(with_parameter_values(other))
                 self.fixed_demand = value is not None and bool((value == self.routes.demand).all())
                 return total if self.fixed_demand else None
         return None
@@ -122,15 +137,27 @@ class OuterProgram:
             elif isinstance(part, cp.Variable) and part.id in self._named:
                 total = self._named[part.id]
             else:
-                return _parameter_value(part)
+                return parameter_value(part)
             if total is Total.OF_PAIR and self.fixed_demand:
                 return cp.Constant(self.routes.demand)
             # cvxpy may have relied on a variable's sign to see that a term is convex.
             if part.is_nonneg():
-                return cp.atoms.affine.wraps.nonneg_wrap(self.totals[total])
+                return nonneg_wrap(self.totals[total])
             return self.totals[total]
 
         return rewritten(node, rule)
+
+    def with_balance(self) -> Statement:
+        """The statement, with the rule of the origin form that what enters a node must leave it."""
+        routes = self.routes
+        if not (routes.listed and routes.polytope.imbalance.shape[0]):
+            return self.statement
+        balance = RouteMap(routes, Total.IMBALANCE) @ self.route_flow == 0
+        return replace(self.statement, subject_to={**self.statement.subject_to, "balance": balance})
+
+    @cached_property
+    def stack(self) -> VariableStack:
+        return VariableStack(self)
 
     def values(self, point: Point) -> dict[int, Floats]:
         """The value of each of the outer program's variables, by id."""
@@ -153,9 +180,51 @@ class OuterProgram:
         """What the further variables' attributes, such as `nonneg`, require of them."""
         for variable in self.own:
             for constraint in variable.domain:
-                yield variable.name(), rewritten(constraint, _parameter_value)
+                yield variable.name(), with_parameter_values(constraint)
             if variable.ndim == 2 and variable.is_symmetric():
                 yield variable.name(), variable == variable.T
+
+
+class VariableStack:
+    """One vector, `whole`, for all of an outer program's variables, and their `parts` of it by id.
+
+    It holds the vehicles by class and link; the trips and the route flows, if the program varies
+    them; and then the program's own variables.
+    """
+
+    def __init__(self, outer: OuterProgram) -> None:
+        problem = outer.problem
+        flows = cp.Variable(len(problem.user_classes) * problem.network.size)
+        trips = outer.totals[Total.OF_PAIR]
+        network = [flows]
+        network += [] if outer.fixed_demand else [trips]
+        network += [outer.route_flow] if outer.uses_routes else []
+        self.flows = slice(0, flows.size)
+        self.trips = slice(flows.size, flows.size + trips.size * (not outer.fixed_demand))
+        self.network = slice(0, sum(variable.size for variable in network))
+        self.routes = slice(self.trips.stop, self.network.stop)
+        self.stated = slice(0, self.network.stop + sum(v.size for v in outer.own))
+        whole, parts = stacked([*network, *outer.own])
+        for total in (Total.ON_LINK, Total.BY_CLASS, Total.FIXED_COST):
+            variable = outer.totals[total]
+            flat = of_class_flows(outer.routes, total) @ parts[flows.id]
+            parts[variable.id] = cp.reshape(flat, variable.shape, order="C")
+        for variable in (outer.route_flow, *outer.own):
+            if variable.id in parts:
+                parts[variable.id] = like(variable, parts[variable.id])
+        self.whole = whole
+        self.parts = parts
+
+
+def like(variable: cp.Variable, part: cp.Expression) -> cp.Expression:
+    """A stand-in for a variable, of which cvxpy knows as much as of the variable."""
+    if variable.ndim == 2 and variable.is_psd() and variable.size > 1:
+        return psd_wrap(part)
+    if variable.ndim == 2 and variable.is_symmetric() and variable.size > 1:
+        return symmetric_wrap(part)
+    if variable.is_nonneg():
+        return nonneg_wrap(part)
+    return nonpos_wrap(part) if variable.is_nonpos() else part
 
 
 def evaluated(node: Node, values: Mapping[int, Floats]) -> Floats:
@@ -170,43 +239,21 @@ def routes_of(statement: Statement) -> tuple[Routes, cp.Variable]:
     sums = [part for node in nodes for part in walk(node) if isinstance(part, RouteSum)]
     if len({(id(part.map.routes), part.args[0].id) for part in sums}) != 1:
         raise InputError(
-            "A static program needs exactly one variable of route flows, tied to the network by "
+            "A statement needs exactly one variable of route flows, tied to the network by "
             "routes.of_pair and routes.on_link. Keep the constraints 'demand' and 'link_flow'."
         )
-    return sums[0].map.routes, sums[0].args[0]
-
-
-def _parameter_value(node: Node) -> cp.Constant | None:
-    if not isinstance(node, cp.Parameter):
-        return None
-    if node.value is None:
-        raise InputError(f"The parameter {node.name()!r} has no value.")
-    return cp.Constant(node.value)
-
-
-def _is_floor_of_zero(constraint: cp.Constraint, variable: cp.Variable) -> bool:
-    if not isinstance(constraint, Inequality) or constraint.args[1] is not variable:
-        return False
-    floor = constraint.args[0]
-    return (
-        not floor.parameters() and (value := constant_value(floor)) is not None and not value.any()
-    )
-
-
-def _attributes(variable: cp.Variable) -> set[str]:
-    return {
-        k for k, value in variable.attributes.items() if value is not None and value is not False
-    }
+    # Dynamic routes offer the same maps, and their reduction asks for nothing else.
+    return cast(Routes, sums[0].map.routes), sums[0].args[0]
 
 
 def _restricts(variable: cp.Variable) -> bool:
     """Whether the variable's attributes ask for more than any flow gives."""
-    return bool(_attributes(variable) - {"nonneg"})
+    return bool(attributes(variable) - {"nonneg"})
 
 
 def _require_continuous(variable: cp.Variable) -> None:
     stated = {"nonneg", "nonpos", "pos", "neg", "bounds", "symmetric", "PSD", "NSD"}
-    if others := _attributes(variable) - stated:
+    if others := attributes(variable) - stated:
         raise InputError(
             f"The variable {variable.name()!r} is {others.pop()}. Only a convex program in real, "
             "continuous variables has a certificate."

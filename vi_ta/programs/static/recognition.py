@@ -3,39 +3,49 @@
 A program is *separable* if it minimises integrals of link costs, the classes' fixed costs and a
 linear term in link flows, subject to the demand and at most upper bounds on link flows. That is an
 equilibrium under some link cost, which compiled code can find. Two further terms keep such a form:
-the integral of an inverse demand function, and the entropy of path flows.
+the integral of an inverse demand function, and the entropy of path flows. Frozen terms that price
+link flows by link flows leave it an equilibrium, under costs that are no longer separable.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.wraps import nonneg_wrap
 from cvxpy.constraints import Equality, Inequality
 from scipy import sparse
 
 from ..._util.arrays import Floats, Ints
 from ...costs import LinkCost
 from ...costs.forgone import InverseDemand
+from ...costs.interacting import Interacting
 from ...costs.mixed import Mixed
 from ...costs.tabled import Combined
 from ...language.expressions import (
     Node,
     constant_value,
     linear_form,
+    short_text,
     substituted,
     summands,
     variables_of,
 )
+from ...language.frozen import Frozen
+from ...language.frozen_terms import FrozenTerm, bare
 from ...language.integral import Integral
+from ...language.model_costs import ModelCost
 from ...language.routes import Total
+from ...models.black_box import BlackBox
 from ...models.static.capacitated import Capacitated
+from ...models.static.coupled import CoupledModel, Coupling
 from ...models.static.elastic import ElasticModel
+from ...models.static.interacting import InteractingModel
 from ...models.static.logit import LogitModel
 from ...models.static.separable import StaticModel
 from ...problem import Problem
+from .frozen_map import FrozenMap, frozen_map
 from .outer import OuterProgram
 
 _SAME = 1e-13  # two coefficients that differ by no more than this share differ by rounding
@@ -46,7 +56,7 @@ class Unrecognised(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Bound:
+class ElementBound:
     """A constraint whose every row bounds one element: `factor * x[place] <= limit`."""
 
     place: Ints
@@ -61,7 +71,7 @@ class Structure:
     cost: LinkCost  # of every link of the network
     toll: Floats  # the part of that which is the objective's linear term
     capacity: Floats | None = None  # the upper bound on each link's flow
-    bounds: dict[str, Bound] = field(default_factory=dict)  # those bounds, by constraint
+    bounds: dict[str, ElementBound] = field(default_factory=dict)  # those bounds, by constraint
     forgone_cost: InverseDemand | None = None
     theta: float | None = None  # the logit dispersion
     prior: Floats | None = None  # by path
@@ -82,6 +92,9 @@ def model_of(outer: OuterProgram, found: Structure, base: StaticModel) -> Static
         paths = outer.routes.paths
         log_size = np.log(found.prior / captive[paths.pair])
         model = LogitModel(problem, paths, found.theta, 0.0, log_size=log_size)
+    elif (times := _interacting_times(outer, found)) is not None:
+        model = InteractingModel.of(problem, times)
+        return model if found.capacity is None else Capacitated(model, found.capacity, captive)
     elif found.forgone_cost is not None:
         model = ElasticModel(problem, found.cost, found.forgone_cost)
         captive = captive * (found.forgone_cost.beta == 0)
@@ -89,7 +102,66 @@ def model_of(outer: OuterProgram, found: Structure, base: StaticModel) -> Static
         model = base
     else:
         model = StaticModel(problem, found.cost)
+    if outer.frozen:
+        model = CoupledModel(model, _coupling(outer))
     return model if found.capacity is None else Capacitated(model, found.capacity, captive)
+
+
+def _function_of(term: FrozenTerm, variable: cp.Variable) -> object:
+    """The F of a term `frozen(F, variable) @ variable`, or None for any other."""
+    price = term.price
+    simple = isinstance(price, Frozen) and len(price.args) == 1 and (term.weight == 1).all()
+    is_it = simple and bare(price.args[0]) is variable and term.quantity is variable
+    return price.function if is_it and price.shape == variable.shape else None
+
+
+def _interacting_times(outer: OuterProgram, found: Structure) -> Interacting | None:
+    """The link times, if they are all that the program adds to the fixed costs."""
+    if len(outer.frozen) != 1 or found.forgone_cost is not None or found.toll.any():
+        return None
+    times = _function_of(outer.frozen[0], outer.totals[Total.ON_LINK])
+    return times if isinstance(times, Interacting) and travel_cost(outer) is None else None
+
+
+def black_box_of(outer: OuterProgram) -> BlackBox | None:
+    """The model, if the statement is no more than the inequality of a black box's path costs."""
+    if outer.costs or outer.constraints or len(outer.frozen) != 1 or not outer.fixed_demand:
+        return None
+    cost = _function_of(outer.frozen[0], outer.route_flow)
+    return cost.model if isinstance(cost, ModelCost) and isinstance(cost.model, BlackBox) else None
+
+
+def _per_vehicle(
+    outer: OuterProgram, prices: Callable[[Floats], Floats]
+) -> Callable[[Floats], Floats]:
+    """From the stacked variables to a cost by class and link. The objective counts car equivalents."""
+    pce = outer.problem.user_classes.pce[:, None]
+    return lambda w: prices(w)[outer.stack.flows].reshape(len(pce), -1) / pce
+
+
+def travel_times(outer: OuterProgram) -> Callable[[Floats], Floats] | None:
+    """Where no link cost is integrated, the first frozen prices of link flows are the times."""
+    on_links = {outer.totals[total].id for total in (Total.ON_LINK, Total.BY_CLASS)}
+    terms = [t for t in outer.frozen if {v.id for v in variables_of(t.quantity)} <= on_links]
+    if not terms or terms[0] is not outer.frozen[0] or travel_cost(outer) is not None:
+        return None
+    return _per_vehicle(outer, FrozenMap(outer, [t for t in terms if t.name == terms[0].name]))
+
+
+def _coupling(outer: OuterProgram) -> Coupling:
+    prices = frozen_map(outer)
+    pce = outer.problem.user_classes.pce[:, None]
+
+    def of_class_flows(function: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
+        return lambda x: function(np.pad(x.ravel(), (0, prices.size - x.size)))
+
+    slope = _per_vehicle(outer, lambda w: prices.slopes(w).diagonal())
+    times = travel_times(outer)
+    return Coupling(
+        of_class_flows(_per_vehicle(outer, prices)),
+        of_class_flows(lambda w: slope(w) / pce),
+        times and of_class_flows(times),
+    )
 
 
 class _Reader:
@@ -106,17 +178,25 @@ class _Reader:
         self.entropy: tuple[Floats, Floats] | None = None  # weight and prior, by path
         self.by_path: Floats | float = 0.0  # the linear term in route flows
         self.capacity = np.full(outer.problem.network.size, np.inf)
-        self.bounds: dict[str, Bound] = {}
+        self.bounds: dict[str, ElementBound] = {}
         self.trip_range: list[Floats | float] = [0.0, np.inf]
 
     def structure(self) -> Structure:
         for name, term in self.outer.costs.items():
             for weight, node in summands(term):
-                if weight.any() and not self._read_term(weight, _bare(node)):
+                if weight.any() and not self._read_term(weight, bare(node)):
                     what = (
-                        f"the term {_short(node)}" if name == "objective" else f"the cost {name!r}"
+                        f"the term {short_text(node)}"
+                        if name == "objective"
+                        else f"the cost {name!r}"
                     )
                     raise Unrecognised(what)
+        on_links = {self.flow.id, self.outer.totals[Total.BY_CLASS].id}
+        for frozen in self.outer.frozen:
+            if {
+                v.id for v in variables_of(frozen.price, frozen.quantity)
+            } - on_links or self.entropy:
+                raise Unrecognised(f"the frozen term of the cost {frozen.name!r}")
         for name, constraint in self.outer.constraints.items():
             if not self._read_constraint(name, constraint):
                 raise Unrecognised(f"the constraint {name!r}")
@@ -135,7 +215,7 @@ class _Reader:
 
     def _read_term(self, weight: Floats, node: Node) -> bool:
         if isinstance(node, Integral):
-            if _bare(node.flow) is self.flow:
+            if bare(node.flow) is self.flow:
                 self.integrals.append((float(weight), node.cost))
                 return True
             return weight == 1 and self._read_forgone(node)
@@ -149,7 +229,7 @@ class _Reader:
             self.constant += float((weight * value).sum())
         elif isinstance(node, cp.rel_entr):
             prior = constant_value(node.args[1])
-            if _bare(node.args[0]) is not self.outer.route_flow or prior is None or self.entropy:
+            if bare(node.args[0]) is not self.outer.route_flow or prior is None or self.entropy:
                 return False
             self.entropy = weight, np.broadcast_to(prior, node.shape)
         elif (form := _affine_in(node, self.flow)) is not None:
@@ -215,7 +295,7 @@ class _Reader:
             cost = Combined(self.integrals, self.toll, self.constant)
             # A search for shortest paths needs costs that are never negative.
             empty = cost.value(np.zeros(count)) + problem.user_classes.fixed_cost[:, :count]
-            if (empty < 0).any():
+            if (empty < 0).any() and not self.outer.frozen:
                 raise Unrecognised("a term that makes the cost of some links negative")
         return _on_all_links(problem, cost, count)
 
@@ -244,7 +324,7 @@ def travel_cost(outer: OuterProgram) -> LinkCost | None:
         (float(weight), node.cost)
         for term in outer.costs.values()
         for weight, node in summands(term)
-        if isinstance(node, Integral) and _bare(node.flow) is flow and weight > 0
+        if isinstance(node, Integral) and bare(node.flow) is flow and weight > 0
     ]
     if not parts:
         return None
@@ -263,17 +343,8 @@ def _on_all_links(problem: Problem, cost: LinkCost, count: int) -> LinkCost:
     return Mixed([(np.arange(count), cost), (count + np.arange(turns), free)])
 
 
-def _bare(node: Node) -> Node:
-    return node.args[0] if isinstance(node, nonneg_wrap) else node
-
-
 def _same(first: Floats | float, second: Floats | float) -> bool:
     return bool(np.allclose(first, second, rtol=_SAME, atol=0))
-
-
-def _short(node: Node, width: int = 80) -> str:
-    text = " ".join(str(node).split())
-    return text if len(text) <= width else f"{text[:width]}..."
 
 
 def _affine_in(node: Node, variable: cp.Variable) -> tuple[sparse.csr_array, Floats] | None:
@@ -285,11 +356,11 @@ def _affine_in(node: Node, variable: cp.Variable) -> tuple[sparse.csr_array, Flo
     return linear_form(substituted(node, {variable.id: whole}), whole)
 
 
-def _as_bound(excess: Node, variable: cp.Variable) -> Bound | None:
+def _as_bound(excess: Node, variable: cp.Variable) -> ElementBound | None:
     if (form := _affine_in(excess, variable)) is None:
         return None
     matrix, offset = form
     matrix.eliminate_zeros()
     if (np.diff(matrix.indptr) != 1).any():
         return None
-    return Bound(matrix.indices, matrix.data, -offset)
+    return ElementBound(matrix.indices, matrix.data, -offset)

@@ -14,8 +14,8 @@ from ...costs.base import Scale
 from ...language.expressions import substituted
 from ...language.routes import Total, of_class_flows
 from ...solvers import conic
-from .conic_form import like, prepared, two_samples
-from .outer import OuterProgram, Point
+from .conic_form import prepared, two_samples
+from .outer import OuterProgram, Point, like
 
 _TOLERANCE = 1e-13  # as far as the solver can get; the certificate says how far that was
 

@@ -14,9 +14,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._util.arrays import Floats, grouped
+from ...models.dynamic.commodities import Commodities
+from ...models.dynamic.relaxation import Bound, Plan, Tolls, lower_bound
 from . import policy_kernels as kernels
-from .commodities import Commodities
-from .relaxation import Bound, Plan, Tolls, lower_bound
 
 _POLICY_RATE = 0.07  # the share that changes its choice in one iteration, for a gain of one step
 _FREE_FLOW_RATE = 1e3  # so large that the first policy takes the fastest routes
@@ -60,7 +60,7 @@ class PrimalDual:
         graph.refuse_if_large(steps)
         layout = graph.cells.layout
         spills = np.isfinite(layout.backward)
-        self._limits = kernels.Limits(
+        self._limits = kernels.CellLimits(
             layout.capacity[graph.link_of_cell],
             np.where(spills, layout.backward, 1.0)[graph.link_of_cell],
             np.where(spills, layout.storage, np.inf)[graph.link_of_cell],
@@ -87,8 +87,8 @@ class PrimalDual:
     def _longer(self) -> int:
         return int(_MARGIN * self.plan.steps) + 2
 
-    def clearing_steps(self) -> int:
-        """A horizon within which a rough plan brings everyone to their destination, with a margin."""
+    def run_until_cleared(self) -> int:
+        """Iterate until a rough plan brings everyone in. Returns its steps, with a margin."""
         for done in range(_MAX_ROUNDS):
             if done >= _ROUGH_ROUNDS and not self.growing:
                 break
@@ -163,12 +163,12 @@ class PrimalDual:
         self.plan = self._metered()
 
 
-def _as_arrays(graph: Commodities, steps: int) -> kernels.Graph:
+def _as_arrays(graph: Commodities, steps: int) -> kernels.CellGraph:
     arc_start, arcs = grouped(graph.tail, len(graph.is_sink))
     vertices = np.unique(graph.tail)
     vertices = vertices[np.argsort(graph.free_depth[vertices], kind="stable")]
     # Unsigned indices spare the kernels a test for negative ones.
-    return kernels.Graph(
+    return kernels.CellGraph(
         vertices=vertices.astype(np.uint32),
         arc_start=arc_start,
         arcs=arcs.astype(np.uint32),

@@ -17,7 +17,7 @@ _TRACE = 1e-14  # vehicles; fewer are not followed, which keeps subnormal number
 _RELEASE_RATE = 0.3
 
 
-class Graph(NamedTuple):
+class CellGraph(NamedTuple):
     """`Commodities` as arrays."""
 
     vertices: Ints  # those with arcs, each after the heads of its free arcs
@@ -53,7 +53,7 @@ class ByCell(NamedTuple):
     vehicles: Floats
 
 
-class Limits(NamedTuple):
+class CellLimits(NamedTuple):
     """By cell. Without spillback, `storage` is infinite."""
 
     capacity: Floats
@@ -89,7 +89,7 @@ def _turn(arcs: Ints, cost: Floats, share: Floats, rate: float) -> float:
 
 
 @kernel
-def improve(graph: Graph, prices: ByCell, policy: Moves, rate: float) -> None:
+def improve(graph: CellGraph, prices: ByCell, policy: Moves, rate: float) -> None:
     """Replace the policy by the best one at these prices, at a cost for straying from it.
 
     A vehicle pays (change of share)^2 / (2 rate) at each choice. Bellman's recursion, backwards in
@@ -135,7 +135,7 @@ def improve(graph: Graph, prices: ByCell, policy: Moves, rate: float) -> None:
 
 
 @helper
-def _spread(graph: Graph, turning: Floats, at_vertex: Floats, entering: Floats) -> None:
+def _spread(graph: CellGraph, turning: Floats, at_vertex: Floats, entering: Floats) -> None:
     """Share out what has come to each vertex among its arcs."""
     copies = len(graph.first) - 1
     for n in range(len(graph.vertices) - 1, -1, -1):
@@ -148,7 +148,7 @@ def _spread(graph: Graph, turning: Floats, at_vertex: Floats, entering: Floats) 
 
 
 @kernel
-def follow(graph: Graph, policy: Moves, load: ByCell) -> None:
+def follow(graph: CellGraph, policy: Moves, load: ByCell) -> None:
     """Set `load` to what the policy brings about if no limit holds anyone up."""
     copies = len(graph.first) - 1
     present = np.zeros(len(graph.cell))
@@ -188,7 +188,7 @@ def follow(graph: Graph, policy: Moves, load: ByCell) -> None:
 
 
 @kernel
-def meter(graph: Graph, limits: Limits, policy: Moves, plan: Moves) -> None:
+def meter(graph: CellGraph, limits: CellLimits, policy: Moves, plan: Moves) -> None:
     """Set `plan` to the policy's flows, with vehicles held back wherever a limit would be passed.
 
     In each step the flows out of a cell are cut to its capacity, and then those into a cell to

@@ -7,8 +7,7 @@ the certificate is always of the model as it stands.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -16,37 +15,34 @@ import pandas as pd
 import pyomo.environ as pyo
 from scipy import sparse
 
-from .._util.arrays import Floats
-from .._util.clock import Clock, checkpoint
-from ..errors import InputError
-from ..language.statement import Statement, named_terms
-from ..methods.convex.whole import WholeSolver
-from ..methods.method import Method
-from ..programs.from_pyomo import Translation, row_times
-from ..programs.pyomo_program import PyomoRows, require_continuous
-from ..programs.static.convex_model import ConvexModel
-from ..programs.static.outer import Point
-from ..programs.static.solutions import Solution
-from .static_programs import StaticProgram
+from ..._util.arrays import Floats
+from ..._util.clock import Clock, checkpoint
+from ...errors import InputError
+from ...language.statement import Statement, named_terms
+from ...models.static.separable import StaticModel
+from ..from_pyomo import Translation, row_times
+from ..pyomo_program import PyomoProgram, require_continuous
+from .convex_model import ConvexModel
+from .outer import OuterProgram, Point
+from .recognition import Structure
+from .solutions import Solution
 
-if TYPE_CHECKING:
-    from .static_instances import StaticInstance
-
+_OWN_ROWS = ("demand", "balance", "loading", "max_flow")
 _IPOPT = {"tol": 1e-11, "bound_relax_factor": 0.0, "mu_strategy": "adaptive"}
 
 
-class PyomoStaticProgram(StaticProgram):
-    def __init__(self, instance: StaticInstance) -> None:
-        super().__init__(instance)
-        self._stated = super().statement()
-        self._rows = PyomoRows(_written(instance), 1.0)
-        model = self._rows.model
-        self.variables = self._rows.variables
-        self.constraints = self._rows.constraints
+class PyomoTranslation:
+    """The Pyomo `program` of a static statement, and the statement of that program as it stands."""
+
+    def __init__(self, outer: OuterProgram, found: Structure | None, base: StaticModel) -> None:
+        self._stated = outer.with_balance()
+        self.routes = outer.routes
+        self.route_flow = outer.route_flow
+        self.program = PyomoProgram(_written(outer, found, base))
+        self.model = model = self.program.model
         self._own_rows = self._structure(model)
         self._own_bounds = [(v.lb, v.ub, v.fixed) for v in (*model.z.values(), *model.f.values())]
         self._cost = model.cost.expr
-        self._objective = model.objective.expr
         self._translation = Translation()
         self._by_pyomo = False
 
@@ -54,24 +50,6 @@ class PyomoStaticProgram(StaticProgram):
     def _structure(model: Any) -> list[Any]:
         families = (model.demand, model.balance, model.loading, model.max_flow)
         return [row.expr if row.active else None for family in families for row in family.values()]
-
-    @property
-    def model(self) -> Any:
-        return self._rows.model
-
-    @model.setter
-    def model(self, model: Any) -> None:
-        if model is not self._rows.model:
-            raise InputError(
-                "Another Pyomo model cannot be certified in this one's place. Change "
-                "`program.model` itself: add constraints and variables, or replace its objective."
-            )
-
-    @property
-    def changed(self) -> bool:
-        now = self.statement()
-        same_cost = named_terms(now)["objective"] is self._translation.known[id(self.model.cost)]
-        return not same_cost or len(now.subject_to) != len(self._stated.subject_to)
 
     def statement(self) -> Statement:
         model = self.model
@@ -83,7 +61,7 @@ class PyomoStaticProgram(StaticProgram):
             )
         require_continuous(model)
         self._translation = to_cvxpy = Translation()
-        first, *rest = self.costs.values()
+        first, *rest = named_terms(self._stated).values()
         to_cvxpy.known[id(model.cost)] = sum(rest, first)
         to_cvxpy.place(model.z, self.route_flow)
         to_cvxpy.place(model.f, self.routes.on_link @ self.route_flow)
@@ -92,7 +70,7 @@ class PyomoStaticProgram(StaticProgram):
                 to_cvxpy.place(family, cp.Variable(len(family), name=family.name))
         constraints = dict(self._stated.subject_to) | self._bounds(to_cvxpy)
         for family in model.component_objects(pyo.Constraint, active=True):
-            if family.name not in ("demand", "balance", "loading", "max_flow"):
+            if family.name not in _OWN_ROWS:
                 parts = to_cvxpy.constraints(family)
                 constraints |= dict(
                     zip([family.name, f"{family.name} (bounds)"], parts, strict=False)
@@ -103,7 +81,7 @@ class PyomoStaticProgram(StaticProgram):
         return Statement(
             minimise={"objective": to_cvxpy.expression(objectives[0].expr)},
             subject_to=constraints,
-            link_columns=self.original.link_columns,
+            link_columns=self._stated.link_columns,
         )
 
     def _bounds(self, to_cvxpy: Translation) -> dict[str, cp.Constraint]:
@@ -124,33 +102,24 @@ class PyomoStaticProgram(StaticProgram):
                 found[f"{variable.name} upper"] = vector[place] <= upper
         return found
 
-    def add(self, constraint: Any, name: str) -> None:
-        self._rows.add(constraint, name)
+    def solve(
+        self,
+        solver: str | None,
+        clock: Clock,
+        options: Mapping[str, object],
+        model: ConvexModel,
+        typical: Point,
+    ) -> Floats:
+        """The route flows h that the solver finds."""
+        # The model is in the user's units, so Ipopt is told the size of its objective.
+        scaling = {"obj_scaling_factor": model.typical.flow / model.size(typical)}
+        self.program.begin()
+        self.program.optimise(solver, clock, _IPOPT | scaling, options)
+        return np.array([variable.value for variable in self.model.z.values()])
 
-    def add_cost(self, expression: Any, name: str) -> None:
-        if isinstance(expression, cp.Expression) or self.model.component(name) is not None:
-            raise InputError(
-                f"The cost {name!r} must be a Pyomo expression with a name of its own."
-            )
-        self.model.add_component(name, term := pyo.Expression(expr=expression))
-        objective = next(self.model.component_data_objects(pyo.Objective, active=True))
-        objective.expr = objective.expr + term
-
-    def whole_solver(
-        self, solver: str | None, clock: Clock, options: Mapping[str, Any]
-    ) -> WholeSolver:
-        def solve(model: ConvexModel, typical: Point) -> Floats:
-            # The model is in the user's units, so Ipopt is told the size of its objective.
-            scaling = {"obj_scaling_factor": model.typical.flow / model.size(typical)}
-            self._rows.begin()
-            self._rows.optimise(solver, clock, _IPOPT | scaling, options)
-            return np.array([variable.value for variable in self.model.z.values()])
-
-        return WholeSolver(solve, None)
-
-    def keep(self, solution: Solution, method: Method) -> None:
-        self.solution = solution
-        self._by_pyomo = method.name == "direct"
+    def keep(self, solution: Solution, by_pyomo: bool) -> None:
+        """Leave an answer in the Pyomo variables."""
+        self._by_pyomo = by_pyomo
         values: dict[int, Floats] = {}
         for variable, vector, place in self._translation.places.values():
             used = not isinstance(vector, cp.Variable) or vector is self.route_flow
@@ -159,16 +128,10 @@ class PyomoStaticProgram(StaticProgram):
                     values[id(vector)] = solution.outer.value(vector, solution.point)
                 variable.set_value(float(values[id(vector)][place]), skip_validation=True)
 
-    def duals(self) -> dict[str, pd.DataFrame]:
-        own = self._rows.duals() if self._by_pyomo else {}
-        structure = ("demand", "balance", "loading", "max_flow")
-        return super().duals() | {name: own[name] for name in own if name not in structure}
-
-    def sizes(self) -> tuple[int, int]:
-        return self._rows.sizes()
-
-    def write(self, path: Path) -> None:
-        self._rows.write(path)
+    def added_duals(self) -> dict[str, pd.DataFrame]:
+        """Those of the user's constraints, as the solver gave them."""
+        own = self.program.duals() if self._by_pyomo else {}
+        return {name: own[name] for name in own if name not in _OWN_ROWS}
 
 
 def _products(matrix: sparse.csr_array, variables: Any) -> list[Any]:
@@ -180,19 +143,18 @@ def _products(matrix: sparse.csr_array, variables: Any) -> list[Any]:
     return rows
 
 
-def _written(instance: StaticInstance) -> Any:
+def _written(outer: OuterProgram, found: Structure | None, base: StaticModel) -> Any:
     """The Pyomo model of a separable program with fixed demand, in the user's units."""
-    found = instance.structure
-    if found is None or found.forgone_cost is not None or found.theta is not None:
+    if found is None or outer.frozen or found.forgone_cost is not None or found.theta is not None:
         raise InputError(
-            f"Only separable programs with fixed demand are written in Pyomo, and "
-            f"{instance.formulation.name!r} is not one. Leave backend='pyomo' out."
+            "Only separable programs with fixed demand are written in Pyomo, and this is not one. "
+            "Leave backend='pyomo' out."
         )
-    routes = instance.outer.routes
+    routes = outer.routes
     polytope = routes.polytope
-    typical = instance.base.scale(instance.base.start())[0].flow
+    typical = base.scale(base.start())[0].flow
     links = range(routes.links)
-    model = pyo.ConcreteModel(routes.problem.name or instance.formulation.name)
+    model = pyo.ConcreteModel(routes.problem.name or "assignment")
     model.z = pyo.Var(range(polytope.size), bounds=(0, None), initialize=0.1 * typical)
     model.f = pyo.Var(links, bounds=(0, None), initialize=typical)
     model.link_flow = pyo.Expression(links, rule=lambda m, a: m.f[a])

@@ -104,8 +104,8 @@ class PyomoEquations(Equations):
             variable.set_value(min(map(pyo.value, candidates)), skip_validation=True)
 
 
-class ControlProgram(PyomoProgram):
-    """The program over some intervals, from a given state. Its objective is in vehicle-seconds.
+class ControlProblem:
+    """The Pyomo `program` over some intervals, from a given state. Its objective is in vehicle-seconds.
 
     Parameters
     ----------
@@ -136,22 +136,17 @@ class ControlProgram(PyomoProgram):
         self._own_objective = equations.model.objective.expr
         # Ipopt's tolerances suit an objective whose unit is one step for a typical pair.
         self._unit = network.dt * network.hours * float(control.demand[control.demand > 0].mean())
-        super().__init__(equations.model, 1.0)
-        self._own_model = self.model
+        self.program = PyomoProgram(equations.model)
+        self.model = equations.model
+        self.variables = self.program.variables
+        self.constraints = self.program.constraints
         self.shares = control.even_shares()
         self.follow(self.shares)
-
-    def _require_own_model(self) -> None:
-        if self.model is not self._own_model:
-            raise InputError(
-                "Another Pyomo model cannot be certified in this one's place. Change "
-                "`program.model` itself: add constraints and variables, or replace its objective."
-            )
 
     def follow(self, shares: Floats, smoothing: float = 0.0) -> None:
         """Make these controls, and the states that follow from them, the variables' values."""
         self.shares = shares.copy()
-        with self.keeping_values(only_fixed=True):
+        with self.program.keeping_values(only_fixed=True):
             self._equations.follow(shares, smoothing)
 
     def refine(
@@ -182,7 +177,7 @@ class ControlProgram(PyomoProgram):
                 "max_iter": _STAGE_ITERATIONS,
             }
             self._equations.smooth(smoothing)
-            self.optimise(solver, clock, settings, options)
+            self.program.optimise(solver, clock, settings, options)
             found = np.array([share.value for share in self.model.share.values()], float)
             found = np.where(found > _IDLE, found, 0.0).reshape(len(paths), -1)
             total = paths.sum_by_pair(found)[paths.pair]
@@ -193,32 +188,25 @@ class ControlProgram(PyomoProgram):
             if clock.expired:
                 return
 
-    def solutions(
-        self, solver: str | None, clock: Clock, options: Mapping[str, Any]
-    ) -> Iterator[PathFlows]:
-        self.begin()
-        return map(self._control.flows_of, self.refine(solver, clock, options))
-
     def certifier(self, model: Model) -> Model:
         """The loader's judgement, and that of the program's own rows if they were changed."""
-        self._require_own_model()
         require_continuous(self.model)
-        if not self.changed:
+        if not self.program.changes:
             return model
         judge = copy.copy(self._control)
         judge.review = self._review
         return judge
 
     def _review(self, flows: PathFlows) -> Review:
-        with self.keeping_values() as kept:
+        with self.program.keeping_values() as kept:
             self._equations.follow(self._control.shares_of(flows))
-            objective = self.active_objective()
+            objective = self.program.active_objective()
             value = pyo.value(objective, exception=False)
             own = objective.expr is self._own_objective and objective.is_minimizing()
-            return Review(self.violations(kept), np.nan if value is None else value, own)
+            return Review(self.program.violations(kept), np.nan if value is None else value, own)
 
 
-def whole_program(model: ControlModel, start: PathFlows) -> ControlProgram:
+def whole_program(model: ControlModel, start: PathFlows) -> ControlProblem:
     """The program over all intervals, with its variables at the flows `start`."""
     cells = np.diff(model.cells.layout.cell_start)
     steps = model.departures.count * model.cells.per_interval
@@ -230,6 +218,6 @@ def whole_program(model: ControlModel, start: PathFlows) -> ControlProgram:
             "builds one interval at a time."
         )
     network = RouteNetwork(model)
-    program = ControlProgram(model, network, range(model.departures.count), network.empty())
+    program = ControlProblem(model, network, range(model.departures.count), network.empty())
     program.follow(model.shares_of(start))
     return program
