@@ -11,7 +11,7 @@ from varied import varied_problem
 import vi_ta
 from vi_ta._util.clock import Clock
 from vi_ta.extend import StaticModel, Task
-from vi_ta.methods.static.gp import GP
+from vi_ta.methods.static.gp import GP, equilibrate
 from vi_ta.methods.static.warm_bushes import warm_bushes
 from vi_ta.problem.turn_links import restated
 
@@ -64,3 +64,32 @@ def test_solve_starts_from_a_large_result_without_its_text(monkeypatch):
     problem = vi_ta.examples.grid(6)
     result = vi_ta.solve(problem, gap=1e-8, warm_start=vi_ta.solve(problem, gap=1e-11))
     assert len(result.history) == 1
+
+
+@given(st.integers(0, 10_000), st.booleans(), st.booleans(), st.sampled_from(["gp", "bfw"]))
+def test_a_result_starts_where_its_table_of_paths_does(seed, classes, turns, method):
+    problem = varied_problem(seed, classes=classes, turns=turns)
+    result = vi_ta.solve(problem, method=method, gap=1e-3)
+    for changed in (problem, problem.changed(demand_scale=1.5)):
+        by_result, by_table = (
+            vi_ta.solve(changed, method="gp", gap=1e9, warm_start=start).links["flow"].to_numpy()
+            for start in (result, result.paths)
+        )
+        assert by_result == approx(by_table, abs=1e-9)
+
+
+def test_a_result_is_not_changed_by_the_solves_that_start_from_it():
+    problem = vi_ta.examples.grid(6)
+    result, untouched = (vi_ta.solve(problem, method="gp", gap=1e-4) for _ in range(2))
+    for method in ("gp", "bfw"):
+        vi_ta.solve(problem.changed(demand_scale=2), method=method, gap=1e-4, warm_start=result)
+        vi_ta.solve(problem, method=method, gap=1e-5, warm_start=result)
+    assert result.paths.equals(untouched.paths)
+
+
+def test_a_search_solves_again_under_other_costs():
+    model = StaticModel(linear([(1, 2, 1, 1), (1, 2, 5, 1)], trips((1, 2, 10))))
+    first = equilibrate(model, 1e-12)
+    other = linear([(1, 2, 1, 3), (1, 2, 5, 1)], trips((1, 2, 10))).link_cost
+    assert equilibrate(model.with_cost(other), 1e-12, first.flows).link_flow == approx([3.5, 6.5])
+    assert equilibrate(model, 1e-12, first.flows).link_flow == approx([7, 3])

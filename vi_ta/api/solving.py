@@ -19,7 +19,7 @@ from ..io import exports
 from ..methods.driver import Callback, drive
 from ..methods.method import Method, Task
 from ..methods.selection import GENERAL_METHODS, Selection
-from ..methods.static.warm_bushes import warm_bushes
+from ..methods.static.warm_bushes import start_from
 from ..models import warm_start as starting
 from ..models.model import Model, Tables
 from ..models.static.separable import StaticModel
@@ -172,10 +172,10 @@ def start_of(model: Model, warm_start: WarmStart | None) -> tuple[PathFlows, lis
         return model.start(), []
     if isinstance(warm_start, PathFlows):
         return model.fitted(PathFlows(warm_start.paths, warm_start.h)), []
-    if isinstance(warm_start, Result) and isinstance(model, StaticModel) and model.allows_bushes:
+    if isinstance(warm_start, Result) and isinstance(model, StaticModel):
         paths = StreamingTables(warm_start.tables).streamed.get("paths")
-        if paths is not None and paths.is_large:
-            return warm_bushes(model, paths)
+        if paths is not None and (found := start_from(model, paths)) is not None:
+            return found
     return starting.warm_start(
         model, warm_start.paths if isinstance(warm_start, Result) else warm_start
     )

@@ -9,14 +9,17 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._util.arrays import Bools, Ids
+from .._util.arrays import Bools, Floats, Ids
 from .._util.tables import Tables
-from .paths import PathSet
+from .paths import PathFlows, PathSet
+
+if TYPE_CHECKING:
+    from .problem import Problem
 
 ROUTE_COLUMN = "link_sequence"
 # Beyond this many OD pairs, paths as text take hundreds of megabytes and tens of seconds.
@@ -34,6 +37,14 @@ class Part(NamedTuple):
         return Part(self.columns[keep].reset_index(drop=True), routes)
 
 
+class SolvedFlows(NamedTuple):
+    """Flows as a method left them, and the problem whose links and pairs they count."""
+
+    problem: Problem
+    flows: PathFlows
+    demand: Floats  # by pair, what they serve
+
+
 @dataclass(frozen=True, eq=False)
 class StreamedTable:
     """A table in parts. Calling it gives the whole.
@@ -46,11 +57,14 @@ class StreamedTable:
         The number of OD pairs, by which the table's size is judged before it is made.
     link_ids : ndarray, optional
         In a table of paths, the ids of the links that the routes count.
+    solved : SolvedFlows, optional
+        What a table of paths is made from, for a warm start. It is neither saved nor pickled.
     """
 
     parts: Callable[[], Iterator[Part]]
     pairs: int
     link_ids: Ids | None = None
+    solved: SolvedFlows | None = None
 
     def __call__(self) -> pd.DataFrame:
         return pd.concat(map(self.frame, self.parts()), ignore_index=True)

@@ -11,16 +11,19 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from ..._util.arrays import Floats, for_kernels
+from ..._util.clock import Clock
 from ...costs.base import finite_slope
 from ...costs.tabled import tangent_table
 from ...errors import SolverError
 from ...models.model import Iterate
 from ...models.static.separable import StaticModel
-from ..method import Method, Task
+from ...problem.paths import PathFlows
+from ..method import Method, Task, until_stalled
 from .choices import Choices
 from .master import damped, generate_columns
 from .newton_step import newton_step
@@ -51,6 +54,24 @@ def gradient_projection(task: Task) -> Iterator[Iterate]:
             break
         yield now
     yield from path_rounds(replace(task, start=now.flows), gaps)
+
+
+def equilibrate(model: StaticModel, gap: float, start: PathFlows | None = None) -> Iterate:
+    """The best flows on the way to `gap`, without a certificate: for the inner loop of a search.
+
+    `start` is the `flows` of an earlier answer on the same network and demand, under any costs. It
+    is left as it is. The answer's `gap` is above the one asked for if the rounds stalled.
+    """
+    task = Task(model, model.start() if start is None else start, start is not None, gap, Clock())
+    assert GP.patience is not None
+    best = None
+    for now in islice(until_stalled(gradient_projection(task), GP.patience), GP.max_iterations):
+        if best is None or now.beats(best):
+            best = now
+        if now.gap <= gap:
+            break
+    assert best is not None
+    return best
 
 
 def path_rounds(task: Task, earlier_gaps: Iterable[float] = ()) -> Iterator[Iterate]:

@@ -10,7 +10,7 @@ Invariant: the bushes are feasible, and no round raises the objective.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import reduce
+from functools import lru_cache, reduce
 from operator import add
 from typing import NamedTuple
 
@@ -18,10 +18,9 @@ import numpy as np
 from scipy import sparse
 
 from ..._util import workers
-from ..._util.arrays import Floats, for_kernels, rows, starts
+from ..._util.arrays import Floats, Ints, for_kernels, rows, starts
 from ..._util.clock import OutOfTime, checkpoint, interruptible
 from ..._util.memory import release_freed
-from ...certify.bushes import bush_flows
 from ...certify.certificate import ratio
 from ...costs.base import LinkCost, finite_slope
 from ...costs.tabled import tangent_table
@@ -56,9 +55,8 @@ class _Survey(NamedTuple):
 def origin_rounds(model: StaticModel, gap: float, warm: Bushes | None = None) -> Iterator[Iterate]:
     """The `warm` flows or all or nothing on the empty network, and the flows after each round."""
     state = _State(model)
-    x = None if warm is None else bush_flows(model.problem, warm, state.demand)
-    if warm is not None and isinstance(x, np.ndarray):
-        state.blocks = warm.blocks
+    if warm is not None:
+        x = state.take_over(warm)
     else:
         surveys = state.survey(np.zeros_like(model.fixed), may_stop=False)
         x = state.reload([survey.approaches for survey in surveys])
@@ -87,6 +85,20 @@ def origin_rounds(model: StaticModel, gap: float, warm: Bushes | None = None) ->
         del pairs
         x = state.reload(approaches)
         surveys = state.survey(x, may_stop=True)
+
+
+def with_demand(model: StaticModel, bushes: Bushes) -> PathFlows:
+    """The model's demand, in the shares of bushes that served other demand from the same origins."""
+    state = _State(model)
+    router = model.router
+    pricing = state.pricing(state.take_over(bushes))
+
+    def approaches(block: BushBlock) -> Approaches:
+        labels, _ = state.labels(block, pricing)
+        return segments.list_approaches(router.arcs, router.groups, pricing, block, labels)[0]
+
+    state.reload(workers.over(approaches, state.blocks))
+    return state.flows()
 
 
 def loaded_like(model: StaticModel, parts: list[sparse.csr_array]) -> PathFlows:
@@ -121,6 +133,12 @@ def loaded_like(model: StaticModel, parts: list[sparse.csr_array]) -> PathFlows:
     return state.flows()
 
 
+@lru_cache(maxsize=1)
+def _keys(count: int) -> Ints:
+    """The same random numbers in every solve."""
+    return np.random.default_rng(0).integers(0, 2**64, count, np.uint64)
+
+
 class _State:
     """The bushes, and the shortest-path trees of the latest survey."""
 
@@ -139,12 +157,25 @@ class _State:
         self._via = np.full((groups, router.arcs.vertices), NO_ARC, np.uint32)
         self._is_link = router.arcs.link >= 0
         self._fixed = np.where(self._is_link, model.fixed.take(router.arcs.link, axis=1), 0.0)
-        self._key = np.random.default_rng(0).integers(0, 2**64, arcs, np.uint64)
+        self._key = _keys(arcs)
         self._link_arc = np.argsort(router.graph_arc)[: model.problem.network.size]
 
     def flows(self) -> PathFlows:
         router = self.model.router
         return path_flows(router, self.demand, Bushes(self.blocks, router.graph_arc))
+
+    def take_over(self, bushes: Bushes) -> Floats:
+        """Begin with these bushes, which serve the demand. Returns flows by class and link."""
+        self.blocks = bushes.blocks
+        user_class = self.model.router.groups.user_class
+        shape = self._fixed.shape
+        x = np.zeros(self._fixed.size)
+        for block in self.blocks:
+            place = block.arcs
+            if shape[0] > 1:
+                place = place + shape[1] * user_class[block.groups].repeat(np.diff(block.start))
+            x += np.bincount(place, block.flow, len(x))
+        return x.reshape(shape).take(self._link_arc, axis=1)
 
     def pricing(self, x: Floats) -> Pricing:
         """The arcs' costs at these flows, by class and link."""

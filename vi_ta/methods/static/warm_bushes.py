@@ -1,8 +1,9 @@
-"""A warm start from a table of paths that is too large to hold: by the flows of each origin.
+"""A warm start from an earlier result, without turning its paths into text and back.
 
-The table is summed, part by part, to each origin's flow on each arc. The problem's own demand is
-then loaded so that it enters every vertex in the same shares, and by a cheapest route where the
-table has no flow. If nothing has changed, that gives the table's link flows again.
+On the same network, the bushes or paths that the earlier solve left are used as they are. Otherwise
+they are summed to each origin's flow on each arc. The problem's own demand is then loaded so that it
+enters every vertex in the same shares, and by a cheapest route where there was no flow. If nothing
+has changed, that gives the earlier link flows again.
 """
 
 from __future__ import annotations
@@ -18,7 +19,51 @@ from ...problem import Problem, ids
 from ...problem.paths import PathFlows, PathSet
 from ...problem.streamed import Part, StreamedTable
 from ...problem.turns import find_pairs
-from .origin_based import loaded_like
+from ...routing.bushes import path_flows
+from .origin_based import loaded_like, with_demand
+
+# OD pairs, up to which reading paths as text takes a few hundredths of a second. That keeps each
+# pair's own shares, and names every row that is no longer a route.
+_READ_PAIRS = 1000
+
+
+def start_from(model: StaticModel, table: StreamedTable) -> tuple[PathFlows, list[str]] | None:
+    """Feasible flows like those of a result's paths, and notes. None if its rows must be read."""
+    problem = model.problem
+    solved = table.solved
+    if solved is not None and model.source is problem.source and _same(problem, solved.problem):
+        bushes = solved.flows.bushes
+        if bushes is not None and model.allows_bushes:
+            if np.array_equal(solved.demand, model.demand):
+                return path_flows(model.router, model.demand.copy(), bushes), []
+            return with_demand(model, bushes), []
+        if not (model.allows_bushes and table.is_large):
+            # Reading `paths` would cost the result its bushes, which the next solve may want.
+            parts = [part.used() for _, part in solved.flows.in_blocks()]
+            paths = problem.restore(PathSet.end_to_end([part.paths for part in parts]))
+            flows = PathFlows(paths, np.concatenate([part.h for part in parts]))
+            return model.fitted(model.adopt(flows)), []
+    if model.allows_bushes and (table.is_large or table.pairs > _READ_PAIRS):
+        return warm_bushes(model, table)
+    return None
+
+
+def _same(problem: Problem, other: Problem) -> bool:
+    """Whether both have the same OD pairs and the same routes for each, under the same numbers."""
+    if problem.given_paths is not None:
+        return False
+    network, pairs = problem.network, problem.pairs
+    return all(
+        getattr(own, name) is getattr(theirs, name)
+        or np.array_equal(getattr(own, name), getattr(theirs, name))
+        for own, theirs, names in (
+            (network, other.network, ("link_ids", "zone_ids")),
+            (network.graph, other.network.graph, ("vertices", "tail", "head", "source", "sink")),
+            (pairs, other.pairs, ("user_class", "origin", "destination")),
+            (problem.user_classes, other.user_classes, ("ids", "allowed")),
+        )
+        for name in names
+    )
 
 
 def warm_bushes(model: StaticModel, table: StreamedTable) -> tuple[PathFlows, list[str]]:

@@ -62,6 +62,13 @@ class StaticModel(Model):
     def router(self) -> Router:
         return Router(self.problem)
 
+    def with_cost(self, cost: LinkCost) -> StaticModel:
+        """The same network and demand under another link cost. It shares this model's router."""
+        _ = self.router
+        other = copy(self)
+        other.cost = other.own_cost = cost
+        return other
+
     def load(self, flows: PathFlows) -> Floats:
         """The vehicles of each class on each link."""
         return sums.link_flows(flows, self.pair_class, self.fixed.shape)

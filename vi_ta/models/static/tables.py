@@ -11,7 +11,7 @@ from ..._util.arrays import Floats, Ids, for_kernels, totals
 from ...certify.wardrop import Judgement, Observed
 from ...problem import Problem
 from ...problem.paths import PathFlows
-from ...problem.streamed import Part, StreamedTable
+from ...problem.streamed import Part, SolvedFlows, StreamedTable
 from ...routing.sums import path_costs
 from ..model import Tables
 
@@ -79,8 +79,9 @@ def static_tables(problem: Problem, seen: Observed, judgement: Judgement) -> Tab
             }
             yield Part(pd.DataFrame(demand_columns(own) | costs))
 
+    solved = SolvedFlows(problem, flows, judgement.demand)
     return {
         "links": links,
         "od": StreamedTable(od, pairs),
-        "paths": StreamedTable(paths, pairs, problem.source.network.link_ids),
+        "paths": StreamedTable(paths, pairs, problem.source.network.link_ids, solved),
     }
