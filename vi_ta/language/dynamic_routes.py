@@ -136,7 +136,7 @@ class DynamicRoutes:
         traffic
             A cell model.
         """
-        if not isinstance(model := self._make(traffic.spillback), PlanModel):
+        if not isinstance(model := self._make(traffic.name), PlanModel):
             raise InputError('Flows by cell need a formulation with dynamic="plan".')
         return CellNetwork(model)
 
@@ -183,7 +183,7 @@ class DynamicRoutes:
         )
 
 
-def _no_model(spillback: bool, **options: object) -> DynamicModel:
+def _no_model(traffic: str, **options: object) -> DynamicModel:
     raise InputError("These routes belong to a model that was made elsewhere, and take no other.")
 
 
@@ -216,7 +216,7 @@ class RouteCost(ByRoute):
         first = self.routes._model
         timing = first.settings() if first is not None else {}
         return self.routes._make(
-            self.link_cost.traffic.spillback,
+            self.link_cost.traffic.name,
             link_cost=self.link_cost.function,
             travel_time=self.travel_time,
             read_at=self.read_at,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ..errors import InputError
+from ..loading.dynamics import DYNAMICS
 from ..models.dynamic.equilibrium import LinkCostInTime
 from .routes import Links
 
@@ -13,12 +14,17 @@ from .routes import Links
 class TrafficRule:
     """How path flows move over the links of a dynamic problem."""
 
-    spillback: ClassVar[bool]
+    name: ClassVar[str]  # of the model in `loading.dynamics`, which holds its rule
 
     def __init__(self, links: Links) -> None:
         if not isinstance(links, Links) or not links.problem.dynamic:
             raise InputError(f"{type(self).__name__} takes the links of a dynamic problem.")
         self.links = links
+
+    @property
+    def spillback(self) -> bool:
+        """Whether a full link holds up those behind it."""
+        return DYNAMICS[self.name].spillback
 
     @property
     def link_time(self) -> TimedCost:
@@ -65,7 +71,7 @@ class CellTransmission(TrafficRule):
     True
     """
 
-    spillback = True
+    name = "ctm"
 
 
 class MerchantNemhauser(TrafficRule):
@@ -84,4 +90,4 @@ class MerchantNemhauser(TrafficRule):
     False
     """
 
-    spillback = False
+    name = "mn"

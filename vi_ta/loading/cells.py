@@ -141,6 +141,9 @@ class Cells:
         number("cell_length", cell_length)
         if origin_queue not in ORIGIN_QUEUES:
             raise unknown("origin queue", origin_queue, ORIGIN_QUEUES)
+        changes = problem.timed_changes
+        if problem.signal_plans is not None or (changes is not None and changes.limiting.any()):
+            raise InputError("The traffic models do not take signals, or capacities by time.")
         self.problem = problem
         self.spillback = spillback
         self.horizon = horizon
@@ -265,6 +268,24 @@ class Cells:
     def times(self, count: int) -> Floats:
         """The clock, in seconds, at the start of each of the first `count` steps."""
         return self.departures.begin + self.step * np.arange(count)
+
+    @property
+    def has_signals(self) -> bool:
+        """Whether any link's exit follows a signal, so that times swing within each cycle."""
+        plans = self.problem.signal_plans
+        return plans is not None and bool((plans.green < plans.cycle).any())
+
+    def toll_by_step(self, steps: int, user_class: int = 0) -> Floats | None:
+        """By step and link, the seconds that `changes` add to the class's fixed cost, or None.
+
+        A vehicle pays for the step in which it enters. A step that a window covers in part has
+        that share of its toll. Where a window lowers a toll, the value is negative.
+        """
+        changes = self.problem.timed_changes
+        if changes is None or not np.nan_to_num(changes.extra_cost[user_class]).any():
+            return None
+        edges = self.times(steps + 1)
+        return self.seconds * changes.extra_by_step(edges, self.layout.links, user_class)
 
     def turns(self) -> tuple[Ints, Ints]:
         """For each turn, the link that it leaves and the link that it enters, or -1 to arrive."""

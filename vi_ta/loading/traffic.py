@@ -9,11 +9,10 @@ import numpy as np
 
 from .._util import workers
 from .._util.arrays import Floats, Ints
-from ..errors import unknown
 from ..problem.paths import PathFlows
 from .cell_kernels import BLOCKED
 from .cells import Cells
-from .loader import NODE_MODELS, NodeModel, load_cells
+from .loader import NodeModel, load_cells
 from .times import Curves, cumulative_times
 
 __all__ = ["NodeModel", "Traffic", "TrafficModel", "cell_transmission", "load_cells"]
@@ -79,10 +78,6 @@ def cell_transmission(
 
     With `by_turn`, its traffic has the `turn_demand` that a certificate needs.
     """
-    if not callable(node_model) and node_model not in NODE_MODELS:
-        raise unknown("node model", node_model, NODE_MODELS)
-    if link_time not in ("cumulative", "ratio"):
-        raise unknown("link time", link_time, ["cumulative", "ratio"])
 
     def traffic(cells: Cells, flows: PathFlows) -> Traffic:
         layout = cells.layout

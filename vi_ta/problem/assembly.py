@@ -12,6 +12,7 @@ from ..costs.base import LinkCost
 from ..costs.custom import examine
 from ..costs.preloaded import Preloaded
 from . import geometry, link_table, matrix
+from .changes import TimedChanges, read_changes
 from .classes import Classes, read_classes
 from .demand import Pairs, read_pairs
 from .derivation import Derivation
@@ -20,6 +21,7 @@ from .link_costs import read_cost
 from .network import Network, read_network
 from .path_table import read_given_paths
 from .paths import PathSet
+from .signals import Signals, read_signals
 from .table import Table
 from .turn_graph import read_turns
 from .units import Units
@@ -35,6 +37,8 @@ class Arrays(NamedTuple):
     confined: Bools
     notes: tuple[str, ...]
     derivation: Derivation
+    timed_changes: TimedChanges | None
+    signal_plans: Signals | None
 
 
 def assemble(given: Arguments) -> tuple[Arguments, Arrays, list[str]]:
@@ -51,7 +55,7 @@ def assemble(given: Arguments) -> tuple[Arguments, Arrays, list[str]]:
     crs = None if crs is None else str(crs)
     tables = {
         role: Table.of(geometry.with_plain_geometry(given[role], crs), role)
-        for role in ("links", "nodes", "paths", "classes", "turns")
+        for role in ("links", "nodes", "paths", "classes", "turns", "changes", "signals")
         if given[role] is not None or role == "links"
     }
     stated = Units.named(given["length_unit"], given["speed_unit"], given["time_unit"])
@@ -81,6 +85,19 @@ def assemble(given: Arguments) -> tuple[Arguments, Arrays, list[str]]:
     confined = np.zeros(len(classes), bool)
     if "paths" in tables:
         paths, confined = read_given_paths(tables["paths"], network, classes, pairs, found)
+    changes = signals = None
+    if "changes" in tables:
+        changes = read_changes(tables["changes"], links, network, classes, found)
+    if "signals" in tables:
+        signals = read_signals(tables["signals"], network, found)
+    dynamic = "start_time" in tables["demand"]
+    if not dynamic:
+        found += [
+            f"{tables[role].source} is not used, since the demand has no start_time and end_time. "
+            "Only dynamic models follow the clock; make_dynamic gives demand its times."
+            for role in ("changes", "signals")
+            if len(tables.get(role, ()))
+        ]
     settled = {role: table.cleaned() for role, table in tables.items()} | {
         "defaults": None,
         "capacity_per": "link" if "lanes" in links else None,
@@ -92,9 +109,19 @@ def assemble(given: Arguments) -> tuple[Arguments, Arrays, list[str]]:
     }
     assert links.derivation is not None
     notes = (*kept, *on_costs, *found)
-    arrays = Arrays(network, pairs, classes, link_cost, paths, confined, notes, links.derivation)
+    arrays = Arrays(
+        network,
+        pairs,
+        classes,
+        link_cost,
+        paths,
+        confined,
+        notes,
+        links.derivation,
+        changes,
+        signals,
+    )
     # Queues set the times of most dynamic models, so a default in the cost function seldom counts.
-    dynamic = "start_time" in tables["demand"]
     return given | settled, arrays, [*kept, *([] if dynamic else on_costs), *found]
 
 

@@ -24,11 +24,11 @@ _CROWDED = 10_000  # veh/h; five lanes carry no more, and one OD pair seldom fil
 _BRIEF = 180  # a window of more than this many minutes or hours is a rarity
 
 
-def read_times(table: Table, columns: list[str]) -> bool:
+def read_times(table: Table, columns: list[str], dates: bool = True) -> bool:
     """Turn the clock times in these columns into seconds after midnight, and say if there were any.
 
     With dates, midnight is that of the first day. A plain number beside clock times is a fault,
-    since 8 after 07:00 is hardly eight seconds.
+    since 8 after 07:00 is hardly eight seconds. Without `dates`, so is a date.
     """
     found = {}
     for column in columns:
@@ -37,12 +37,16 @@ def read_times(table: Table, columns: list[str]) -> bool:
             found[column] = np.array([_dated_seconds(cell) for cell in cells]).reshape(-1, 2)[codes]
     if all(np.isnan(times).all() for times in found.values()):
         return False
-    dates = np.concatenate([times[:, 0] for times in found.values()])
-    dated = not np.isnan(dates).all()
+    for column, times in found.items():
+        cause = "{} has a date. Give the time of day, as 07:30, or as 25:30 on the second day"
+        table.flag(~np.isnan(times[:, 0]) & (not dates), column, cause)
+    table.check()
+    days = np.concatenate([times[:, 0] for times in found.values()])
+    dated = not np.isnan(days).all()
     for column in (column for column in columns if column in table):
         date, seconds = found.get(column, np.full((len(table), 2), np.nan)).T
         if dated:
-            seconds = seconds + _DAY * (date - np.nanmin(dates))
+            seconds = seconds + _DAY * (date - np.nanmin(days))
         like = "2030-05-17 07:30" if dated else "07:30"
         cause = f"{{}} is not a time like {like}, as others in this table are"
         table.flag(np.isnan(seconds) & ~table.blank(column), column, cause)
@@ -95,6 +99,11 @@ def other_readings(start: Floats, end: Floats, volume: Floats) -> list[str]:
         f"{name} ({_shown(readings[name].min())} to {_shown(readings[name].max())})"
         for name in likely
     ]
+
+
+def shown(seconds: float) -> str:
+    """A moment for a message: in seconds, and beyond the first hour on the clock too."""
+    return f"{seconds:g} s" + f" ({_shown(seconds)})" * bool(seconds > 3600)
 
 
 def _shown(seconds: float) -> str:

@@ -17,6 +17,7 @@ from ..costs.base import LinkCost
 from ..errors import InputError
 from . import geometry, graphs
 from .assembly import assemble
+from .changes import TimedChanges
 from .classes import Classes
 from .defaults import Defaults
 from .demand import Pairs
@@ -27,6 +28,7 @@ from .matrix import DemandLike
 from .network import Network
 from .paths import PathSet
 from .scenario import LinkIds, scenario_changes
+from .signals import Signals
 from .table import TableLike
 
 if TYPE_CHECKING:
@@ -35,7 +37,7 @@ if TYPE_CHECKING:
 # Arguments that a scenario applies with its edits to links, since they may need those: a toll factor
 # needs tolls, and the trips of a new zone need its connectors.
 _AFTER_THE_LINKS = ("toll_factor", "distance_factor", "cost")
-_AFTER_ADDED_LINKS = ("demand", "classes", "turns", "paths")
+_AFTER_ADDED_LINKS = ("demand", "classes", "turns", "paths", "changes", "signals")
 
 
 class Problem:
@@ -66,6 +68,13 @@ class Problem:
     turns : DataFrame, optional
         `from_link_id`, `to_link_id` and `penalty`, in the unit of link time. An infinite penalty
         bans the turn, and turns that are not listed are free.
+    changes : DataFrame, optional
+        For incidents, work zones, meters and peak charges in a dynamic problem: `link_id`,
+        `start_time` and `end_time`, and any of `capacity`, `exit_capacity` and `toll`, which take
+        the place of the link's own within that window. `capacity` bounds what enters and leaves.
+    signals : DataFrame, optional
+        Fixed-time plans in a dynamic problem: `link_id`, `cycle`, `green_start` and `green`, in
+        seconds. With `to_link_id`, the green is for that turn alone.
     cost : {"bpr", "linear", "conical"} or LinkCost
         How a link's travel time grows with its flow.
     toll_factor : float
@@ -125,6 +134,8 @@ class Problem:
     given_paths: PathSet | None
     confined: Bools  # by class: whether it keeps to the given paths
     derivation: Derivation  # how the links' times and capacities were worked out
+    timed_changes: TimedChanges | None
+    signal_plans: Signals | None
     _arguments: Arguments
 
     def __init__(
@@ -136,6 +147,8 @@ class Problem:
         paths: TableLike | None = None,
         classes: TableLike | None = None,
         turns: TableLike | None = None,
+        changes: TableLike | None = None,
+        signals: TableLike | None = None,
         cost: str | LinkCost = "bpr",
         toll_factor: float = 0.0,
         distance_factor: float = 0.0,
@@ -158,6 +171,8 @@ class Problem:
                 "paths": paths,
                 "classes": classes,
                 "turns": turns,
+                "changes": changes,
+                "signals": signals,
                 "cost": cost,
                 "drop_unreachable": drop_unreachable,
                 "drop_unknown_zones": drop_unknown_zones,
@@ -309,8 +324,8 @@ class Problem:
         Parameters
         ----------
         close : sequence of link ids, optional
-            These links are removed, with their turns and the given paths that use them. The two
-            directions of a two-way link are named apart, as in `[7, "7:r"]`.
+            These links are removed, with their turns, changes, signals and the given paths that
+            use them. The two directions of a two-way link are named apart, as in `[7, "7:r"]`.
         set_links : mapping, optional
             From a column of `links` to its new values, in any form that `link_values` takes.
             Capacity and free-flow time follow `lanes`, `length` and `free_speed`, as in `replace`.
@@ -411,6 +426,16 @@ class Problem:
     def turns(self) -> pd.DataFrame | None:
         """A copy of the turn table, if any."""
         return self._frame("turns")
+
+    @property
+    def changes(self) -> pd.DataFrame | None:
+        """A copy of the table of capacities and tolls by time, if any."""
+        return self._frame("changes")
+
+    @property
+    def signals(self) -> pd.DataFrame | None:
+        """A copy of the signal table, if any."""
+        return self._frame("signals")
 
     @property
     def source(self) -> Problem:

@@ -64,6 +64,11 @@ def scenario_changes(
         changes["paths"] = _open_paths(settled["paths"], network, classes, shut, notes)
     if (turns := settled["turns"]) is not None and network.turns is not None:
         changes["turns"] = turns[~(shut[network.turns.from_link] | shut[network.turns.to_link])]
+    for role in ("changes", "signals"):
+        if (table := settled[role]) is not None and shut.any():
+            named = [table[c].to_numpy() for c in ("link_id", "to_link_id") if c in table]
+            gone = [ids.find(network.link_ids[shut], cells) >= 0 for cells in named]
+            changes[role] = table[~np.any(gone, axis=0)]
     if shut.any() or settled["nodes"] is not None:
         changes["nodes"] = nodes
     links.index = pd.Index([f"of link {link_id}" for link_id in links["link_id"]])  # for errors

@@ -125,13 +125,13 @@ class DynamicFunction(StatingFunction):
         shared = {k: v for k, v in opts.taken_by(kind, options).items() if k not in _STATED}
         usual = opts.defaults(DynamicModel)
 
-        def make(spillback: bool, **stated: Any) -> DynamicModel:
+        def make(traffic: str, **stated: Any) -> DynamicModel:
             for name in stated.keys() - opts.defaults(kind).keys():
                 if stated.pop(name) != usual[name]:
                     raise InputError(f"A formulation of this kind cannot honour {name}.")
             if issubclass(kind, DepartureModel):
-                return kind(problem, traffic="ctm" if spillback else "mn", **shared | stated)
-            return kind(spillback, problem, **shared | stated)
+                return kind(problem, traffic=traffic, **shared | stated)
+            return kind(traffic, problem, **shared | stated)
 
         return make
 
@@ -163,7 +163,7 @@ class DynamicFunction(StatingFunction):
         self, model: PlanModel, start: PathFlows | None = None, **options: object
     ) -> Statement:
         """The statement of a dynamic optimum, for a model that was made elsewhere."""
-        routes = DynamicRoutes(model.problem, lambda spillback: model, False, None)
+        routes = DynamicRoutes(model.problem, lambda traffic: model, False, None)
         return self.stated(Links(model.problem), routes, options)
 
     def _plan_reduction(
@@ -172,8 +172,8 @@ class DynamicFunction(StatingFunction):
         used: list[PlanModel] = []
 
         def state(steps: int | None) -> Statement:
-            def at_horizon(spillback: bool) -> DynamicModel:
-                model = make(spillback)
+            def at_horizon(traffic: str) -> DynamicModel:
+                model = make(traffic)
                 assert isinstance(model, PlanModel)
                 used.append(model)
                 return over(model, steps)

@@ -43,7 +43,7 @@ _ORDINARY = str | int | float | None
 def recorded_arguments(problem: Problem) -> dict[str, object]:
     """Later arguments count only where they are used, so that older sweeps still resume."""
     arguments = problem.arguments()
-    later = ("turns",) * (arguments["turns"] is not None)
+    later = [name for name in ("turns", "changes", "signals") if arguments[name] is not None]
     return {name: arguments[name] for name in (*_ALWAYS_RECORDED, *later)}
 
 

@@ -17,6 +17,7 @@ from ...certify.certificate import Certificate, infeasible, ratio
 from ...certify.feasibility import ROUNDING, path_violations
 from ...certify.paths import wardrop_on_paths
 from ...errors import some, unknown
+from ...loading.dynamics import DYNAMICS
 from ...loading.routes import ROUNDING as SAME_COST
 from ...loading.steps import choose_step
 from ...loading.traffic import NodeModel, Traffic
@@ -32,7 +33,6 @@ from .equilibrium import DynamicModel
 from .schedule_costs import LinearScheduleCost, ScheduleCost, schedule_cost_of
 from .schedules import Schedules
 
-_SPILLBACK = {"ctm": True, "mn": False}
 # Cost is wrong by about an interval over the length of the peak, and a peak fills only a part of
 # its window. So there are more intervals than for route choice, as far as the work allows.
 _INTERVALS = 120
@@ -54,8 +54,8 @@ class DepartureModel(DynamicModel):
         The cost of arriving a second early, in seconds of travel; below 1.
     late : float
         The cost of arriving a second late, in seconds of travel.
-    traffic : {"ctm", "mn"}
-        The traffic model: with spillback, or without.
+    traffic : {"ctm", "mn", "ltm", "point-queue"}
+        The traffic model, as in the formulations of those names.
     interval : float, optional
         Within which the departure rate is constant. By default there are about 120 intervals, or 60
         if there are more than 10 OD pairs.
@@ -94,13 +94,13 @@ class DepartureModel(DynamicModel):
         k_shortest: int | None = None,
         schedule_cost: Callable[[Floats], ArrayLike] | None = None,
     ) -> None:
-        if not isinstance(traffic, str) or traffic not in _SPILLBACK:
-            raise unknown("traffic model", traffic, _SPILLBACK)
-        spillback = _SPILLBACK[traffic]
+        if not isinstance(traffic, str) or traffic not in DYNAMICS:
+            raise unknown("traffic model", traffic, DYNAMICS)
         if interval is None:
+            spillback = DYNAMICS[traffic].spillback
             step, interval = _default_times(problem, spillback, step, cell_length)
         super().__init__(
-            spillback,
+            traffic,
             problem,
             step=step,
             interval=interval,
@@ -121,7 +121,7 @@ class DepartureModel(DynamicModel):
     def settings(self) -> dict[str, Any]:
         cost = self.schedules.cost
         rates = vars(cost) if isinstance(cost, LinearScheduleCost) else {}
-        return super().settings() | rates | {"traffic": "ctm" if self.cells.spillback else "mn"}
+        return super().settings() | rates | {"traffic": self.dynamics.name}
 
     def with_schedule_cost(self, cost: ScheduleCost) -> Self:
         """The same model, with this cost of being early or late."""

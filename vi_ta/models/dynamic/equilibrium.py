@@ -13,17 +13,17 @@ from numpy.typing import ArrayLike
 
 from ..._util.arrays import Bools, Floats, Ints
 from ..._util.clock import running_clock
-from ..._util.options import number
 from ...certify import dynamic as certify
 from ...certify import time_search
-from ...certify.cell_equations import CellModel, equation_violations
 from ...certify.certificate import Certificate, infeasible, ratio
 from ...certify.feasibility import path_violations
+from ...certify.loadings import loading_violations
 from ...certify.paths import wardrop_on_paths
 from ...errors import InputError
-from ...loading.cells import FADE, Cells
+from ...loading.cells import Cells
+from ...loading.dynamics import dynamics_named
 from ...loading.routes import ROUNDING, RouteTimes
-from ...loading.traffic import NodeModel, Traffic, TrafficModel, cell_transmission
+from ...loading.traffic import NodeModel, Traffic, TrafficModel
 from ...problem import Problem
 from ...problem.paths import PathFlows, PathSet
 from ...problem.table import Table
@@ -40,11 +40,6 @@ LinkCostInTime = Callable[[Cells, Traffic], ArrayLike]
 _FALLBACK_PATHS = 5  # a pair, where cost is not time plus tolls and so cannot be searched
 _LOOPS = "routes with loops"
 _OTHERS = "other routes than the k_shortest in free flow"
-_NODE_RULES = {
-    "capacity-proportional": "priority",
-    "tampere": "priority",
-    "demand-proportional": "demand",
-}
 
 
 class DynamicModel(Model):
@@ -54,8 +49,8 @@ class DynamicModel(Model):
 
     Parameters
     ----------
-    spillback : bool
-        True for the CTM, False for the MN model.
+    spillback : bool or str
+        The traffic model: "ctm" or True, "mn" or False, "ltm", or "point-queue".
     problem : Problem
         A dynamic one.
     step : float, optional
@@ -103,7 +98,7 @@ class DynamicModel(Model):
 
     def __init__(
         self,
-        spillback: bool,
+        spillback: bool | str,
         problem: Problem,
         *,
         step: float | None = None,
@@ -126,31 +121,20 @@ class DynamicModel(Model):
             )
         if k_shortest is not None and problem.given_paths is not None:
             raise InputError("This problem has its own paths, so k_shortest does not apply.")
-        number("fade", fade, zero=True)
-        if fade is not None and fade >= 1:
-            raise InputError(f"fade is a share of a link's vehicles, below 1, not {fade!r}.")
         self.problem = problem
+        self.dynamics = dynamics_named(spillback)(node_model, fade, link_time, traffic_model)
         self.node_model = node_model
         self.link_time = link_time
         self.link_cost = link_cost
         self.traffic_model = traffic_model
-        self._load = traffic_model or cell_transmission(node_model, link_time)
-        own_fade = FADE if fade is None or node_model != "capacity-proportional" else fade
-        self.cells = Cells(
-            problem,
-            spillback,
-            step,
-            interval,
-            horizon,
-            cell_length,
-            origin_queue=origin_queue,
-            fade=0.0 if node_model == "tampere" else own_fade,
-            short_links=self.short_links,
+        self.cells = self.dynamics.cells(
+            problem, step, interval, horizon, cell_length, origin_queue, self.short_links
         )
         self.routes = RouteTimes(self.cells, travel_time, read_at)
         self.departures = self.cells.departures
         self.demand = self.departures.rate
-        self.notes = self.cells.notes + self._unused_input(fade) + self._unused_tables()
+        self.notes = self.cells.notes + self.dynamics.notes(self.cells)
+        self.notes += self._unused_input() + self._unused_tables()
         self.fixed = self.cells.seconds * problem.user_classes.fixed_cost[0]
         self.charges = Charges()
         self.paths = problem.given_paths  # the routes that flows keep to; None if they grow
@@ -211,18 +195,10 @@ class DynamicModel(Model):
         other._paths_complete = True
         return other
 
-    def _unused_input(self, fade: float | None) -> tuple[str, ...]:
+    def _unused_input(self) -> tuple[str, ...]:
         problem = self.problem
         turns = problem.network.turns
-        rule = _NODE_RULES.get(self.node_model) if isinstance(self.node_model, str) else None
-        layout = self.cells.layout
         unused = {
-            "fade is not used: it belongs to the node model 'capacity-proportional'.": (
-                bool(fade) and self.node_model != "capacity-proportional"
-            ),
-            "merge_priority is not used by this node model.": (
-                rule != "priority" and not np.array_equal(layout.priority, layout.capacity)
-            ),
             "Dynamic models obey turn bans, but do not use turn penalties.": (
                 turns is not None and (np.isfinite(turns.penalty) & (turns.penalty != 0)).any()
             ),
@@ -253,7 +229,7 @@ class DynamicModel(Model):
     def variant(self, **changes: Any) -> DynamicModel:
         """The equilibrium model of the same problem and routes, with some options changed."""
         options = DynamicModel.settings(self) | self._arguments | changes
-        return self._as_stated(DynamicModel(self.cells.spillback, self.problem, **options))
+        return self._as_stated(DynamicModel(self.dynamics.name, self.problem, **options))
 
     def _as_stated(self, variant: DynamicModel) -> DynamicModel:
         """A variant, with what a statement has changed in this model."""
@@ -286,14 +262,11 @@ class DynamicModel(Model):
 
     def traffic(self, flows: PathFlows) -> Traffic:
         """Load the flows."""
-        traffic = self._load(self.cells, flows)
-        if self.traffic_model is not None:
-            _examine(traffic, len(self.cells.layout.lag))
-        return traffic
+        return self.dynamics.load(self.cells, flows)
 
     def traffic_by_turn(self, flows: PathFlows) -> Traffic:
-        """Load the flows by the cell transmission model, and record each turn's demand."""
-        return cell_transmission(self.node_model, self.link_time, by_turn=True)(self.cells, flows)
+        """Load the flows, and record each turn's demand."""
+        return self.dynamics.load(self.cells, flows, by_turn=True)
 
     def costs(self, paths: PathSet, traffic: Traffic) -> Floats:
         """By path and interval."""
@@ -413,34 +386,8 @@ class DynamicModel(Model):
 
     def audited_traffic(self, flows: PathFlows) -> tuple[Traffic, list[str]]:
         """A fresh loading of the flows, and what the certificate finds wrong with it."""
-        traffic = self.traffic(flows) if self.traffic_model else self.traffic_by_turn(flows)
-        broken = self._broken_equations(flows, traffic)
-        return traffic, broken or certify.traffic_violations(
-            self.problem, flows, self.departures.hours, self.cells, traffic
-        )
-
-    def _broken_equations(self, flows: PathFlows, traffic: Traffic) -> list[str]:
-        if self.traffic_model is not None or not flows.h.any():
-            return []
-        cells = self.cells
-        turn_from, turn_to = cells.turns()
-        stated = CellModel(
-            problem=self.problem,
-            diagrams=cells.diagrams,
-            spillback=cells.spillback,
-            step=cells.step,
-            begin=self.departures.begin,
-            per_interval=cells.per_interval,
-            cell_count=np.diff(cells.layout.cell_start)[: cells.layout.links],
-            gate=cells.layout.gate,
-            shared_queues=cells.layout.shared,
-            turn_from=turn_from,
-            turn_to=turn_to,
-            node_rule=_NODE_RULES[self.node_model] if isinstance(self.node_model, str) else None,
-            fade=cells.layout.fade,
-            link_time=self.link_time,
-        )
-        return equation_violations(stated, flows, traffic)
+        traffic = self.traffic_by_turn(flows)
+        return traffic, loading_violations(self.dynamics, self.cells, flows, traffic)
 
     def report(self, flows: PathFlows, slack: Floats | float = 0.0) -> Report:
         if violations := self._outside(flows, slack):
@@ -566,17 +513,3 @@ class DynamicModel(Model):
         return pd.DataFrame(
             columns | {name: value[:steps, :size].T.ravel() for name, value in values.items()}
         )
-
-
-def _examine(traffic: Traffic, columns: int) -> None:
-    if not isinstance(traffic, Traffic):
-        raise InputError(
-            f"traffic_model must return a vi_ta.extend.Traffic, not {type(traffic).__name__}."
-        )
-    steps = len(traffic.inflow)
-    for name, rows in (("inflow", steps), ("outflow", steps), ("time", steps + 1)):
-        values = getattr(traffic, name)
-        if np.shape(values) != (rows, columns) or not (np.isfinite(values) & (values >= 0)).all():
-            raise InputError(
-                f"The traffic model's {name} must be finite, zero or more, and of shape {(rows, columns)}."
-            )

@@ -86,7 +86,7 @@ class PlanModel(DynamicModel):
 
     def __init__(
         self,
-        spillback: bool,
+        spillback: bool | str,
         problem: Problem,
         *,
         metering: bool = False,
@@ -117,7 +117,7 @@ class PlanModel(DynamicModel):
 
     def equilibrium(self) -> DynamicModel:
         """The model of selfish users on the same cells."""
-        return DynamicModel(self.cells.spillback, self.problem, **self._options)
+        return DynamicModel(self.dynamics.name, self.problem, **self._options)
 
     @abstractmethod
     def program_steps(self) -> int:

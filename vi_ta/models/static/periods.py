@@ -72,6 +72,12 @@ class Periods(StaticModel):
             )
         super().__init__(restated(self._copies()))
         self.notes = (*notes, *self.departures.notes)
+        self.notes += tuple(
+            f"The table {name} is not used: a static formulation solves each period on the links "
+            "as they are. A dynamic one, such as ctm-vi, follows it."
+            for name, table in (("changes", problem.changes), ("signals", problem.signals))
+            if table is not None and len(table)
+        )
         own = self.problem.pairs
         zones = len(problem.network.zone_ids)
         self._period = own.origin // zones
@@ -133,6 +139,7 @@ class Periods(StaticModel):
             cost = Mixed([(k * network.size + np.arange(network.size), cost) for k in range(count)])
         demand = ends(slice(None)) | {"volume": self.departures.rate.T.ravel()}
         tables = {"links": links, "nodes": nodes, "demand": demand, "paths": paths, "turns": turns}
+        tables |= {"changes": None, "signals": None}
         return PeriodCopies(source, tables | {"cost": cost}, self.departures.hours)
 
     def settings(self) -> dict[str, Any]:

@@ -1,0 +1,148 @@
+"""The traffic models, each as one object.
+
+A model cuts the network up, and loads path flows onto it. Its loading carries what the method
+`queue` steers by: each link's service, and the link that blocks it. The certificate audits a
+loading by the model's `equations`, with code of its own, in `certify/loadings.py`.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .._util.options import number
+from ..errors import InputError, unknown
+from ..problem import Problem
+from ..problem.paths import PathFlows
+from .cells import FADE, Cells
+from .loader import NODE_MODELS, NodeModel
+from .traffic import Traffic, TrafficModel, cell_transmission
+
+_LINK_TIMES = ("cumulative", "ratio")
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics(ABC):
+    """How vehicles move along links and through nodes. The fields are the options of a solve."""
+
+    name: ClassVar[str]  # as the option `traffic` has it
+    equations: ClassVar[str]  # which of the certificate's audits applies
+    spillback: ClassVar[bool]  # whether a link's storage is limited
+
+    node_model: str | NodeModel = "capacity-proportional"
+    fade: float | None = None
+    link_time: str = "cumulative"
+    traffic_model: TrafficModel | None = None  # the user's, which takes the place of `run`
+
+    def __post_init__(self) -> None:
+        number("fade", self.fade, zero=True)
+        if self.fade is not None and self.fade >= 1:
+            raise InputError(f"fade is a share of a link's vehicles, below 1, not {self.fade!r}.")
+        if not callable(self.node_model) and self.node_model not in NODE_MODELS:
+            raise unknown("node model", self.node_model, NODE_MODELS)
+        if self.link_time not in _LINK_TIMES:
+            raise unknown("link time", self.link_time, _LINK_TIMES)
+
+    @property
+    def node_rule(self) -> str | None:
+        """By what a node shares out supply: "priority", "demand", or None for a user's rule."""
+        if callable(self.node_model):
+            return None
+        return "demand" if self.node_model == "demand-proportional" else "priority"
+
+    def cells(
+        self,
+        problem: Problem,
+        step: float | None,
+        interval: float | None,
+        horizon: float | None,
+        cell_length: float | None,
+        origin_queue: str,
+        short_links: bool,
+    ) -> Cells:
+        """The problem's links and time, cut up as this model needs them."""
+        own = self.fade is not None and self.node_model == "capacity-proportional"
+        fade = 0.0 if self.node_model == "tampere" else self.fade if own else FADE
+        return Cells(
+            problem,
+            self.spillback,
+            step,
+            interval,
+            horizon,
+            cell_length,
+            origin_queue=origin_queue,
+            fade=fade or 0.0,
+            short_links=short_links,
+        )
+
+    def notes(self, cells: Cells) -> tuple[str, ...]:
+        """On the options and columns that the node model does not use."""
+        layout = cells.layout
+        unused = {
+            "fade is not used: it belongs to the node model 'capacity-proportional'.": (
+                bool(self.fade) and self.node_model != "capacity-proportional"
+            ),
+            "merge_priority is not used by this node model.": (
+                self.node_rule != "priority"
+                and not np.array_equal(layout.priority, layout.capacity)
+            ),
+        }
+        return tuple(note for note, applies in unused.items() if applies)
+
+    def load(self, cells: Cells, flows: PathFlows, by_turn: bool = False) -> Traffic:
+        """Load the flows. With `by_turn`, the traffic has what `queue` and an audit need."""
+        if self.traffic_model is None:
+            return self.run(cells, flows, by_turn)
+        return _examined(self.traffic_model(cells, flows), len(cells.layout.lag))
+
+    @abstractmethod
+    def run(self, cells: Cells, flows: PathFlows, by_turn: bool) -> Traffic:
+        """Load the flows by the model's own rule."""
+
+
+class CellDynamics(Dynamics):
+    """The cell transmission model (Daganzo, 1994)."""
+
+    name = "ctm"
+    equations = "cells"
+    spillback = True
+
+    def run(self, cells: Cells, flows: PathFlows, by_turn: bool) -> Traffic:
+        return cell_transmission(self.node_model, self.link_time, by_turn)(cells, flows)
+
+
+class ExitFlowDynamics(CellDynamics):
+    """The Merchant-Nemhauser model: cells that always receive their capacity."""
+
+    name = "mn"
+    spillback = False
+
+
+DYNAMICS: dict[str, type[Dynamics]] = {kind.name: kind for kind in (CellDynamics, ExitFlowDynamics)}
+
+
+def dynamics_named(name: str | bool) -> type[Dynamics]:
+    """The traffic model of this name. True stands for the CTM, and False for the MN model."""
+    if not isinstance(name, str):
+        return CellDynamics if name else ExitFlowDynamics
+    if name not in DYNAMICS:
+        raise unknown("traffic model", name, DYNAMICS)
+    return DYNAMICS[name]
+
+
+def _examined(traffic: Traffic, columns: int) -> Traffic:
+    if not isinstance(traffic, Traffic):
+        raise InputError(
+            f"traffic_model must return a vi_ta.extend.Traffic, not {type(traffic).__name__}."
+        )
+    steps = len(traffic.inflow)
+    for name, rows in (("inflow", steps), ("outflow", steps), ("time", steps + 1)):
+        values = getattr(traffic, name)
+        if np.shape(values) != (rows, columns) or not (np.isfinite(values) & (values >= 0)).all():
+            raise InputError(
+                f"The traffic model's {name} must be finite, zero or more, and of shape {(rows, columns)}."
+            )
+    return traffic
