@@ -36,3 +36,11 @@ def test_flows_may_have_clock_times():
         start_time=["00:00", "00:10:40", "07:30"], end_time=["00:10:40", "00:15", "07:45"]
     )
     assert vi_ta.check(PROBLEM, clock).figures() == vi_ta.check(PROBLEM, FLOWS).figures()
+
+
+def test_robustness_and_distances_follow_the_flows_too():
+    late = FLOWS.replace(640, 650)
+    found = vi_ta.robustness(PROBLEM, late)["relative_gap"]["as stated"]
+    assert found == pytest.approx(vi_ta.check(PROBLEM, late).relative_gap)
+    with pytest.warns(vi_ta.InputWarning, match="average over the interval"):
+        vi_ta.distances(PROBLEM, FLOWS, interval=900)

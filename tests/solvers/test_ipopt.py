@@ -92,3 +92,9 @@ def test_a_bad_option_of_any_solver_is_bad_input(solver, given):
         vi_ta.solve(
             examples.braess(), method="direct", solver=solver, solver_options=given, **options
         )
+
+
+def test_a_static_solve_that_ipopt_leaves_short_gives_its_reason():
+    options = {"backend": "pyomo", "method": "direct", "solver_options": {"max_iter": 1}}
+    with pytest.warns(vi_ta.NotConvergedWarning):
+        assert "ended short" in vi_ta.solve(examples.six_link(10), **options).notes[-1]

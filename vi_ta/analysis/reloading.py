@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._util.warn import warn
 from ..api.registry import Formulation
-from ..crosscheck.checking import judge_of
+from ..crosscheck.checking import judge_of, with_interval
 from ..crosscheck.path_rows import holds_paths, read_path_flows
-from ..crosscheck.sources import as_result, flow_table
+from ..crosscheck.row_times import fitted_to_rows
+from ..crosscheck.sources import Flows, as_result, flow_table
 from ..errors import InputError
 from ..io.files import Reading
 from ..models.dynamic.equilibrium import DynamicModel
@@ -18,6 +20,7 @@ from ..models.inequality import InequalityModel
 from ..models.model import Model
 from ..problem import Problem
 from ..problem.paths import PathFlows
+from ..problem.table import Table
 
 
 def dynamic_judge(
@@ -44,9 +47,30 @@ def dynamic_judge(
     return model
 
 
-def path_flows(model: DynamicModel, flows: Any) -> PathFlows:
+def judged_flows(
+    problem: Problem,
+    given: list[Flows],
+    formulation: str | Formulation | None,
+    options: dict[str, Any],
+) -> tuple[DynamicModel, list[PathFlows]]:
+    """The model of the last of these flows, fitted to the times of all as in `check`; and the flows."""
+    model = dynamic_judge(problem, given[-1], formulation, options, costs=True)
+    tables = [flow_table(problem, flows, Reading()) for flows in given]
+    notes: list[str] = []
+    remake = with_interval(problem, given[-1], formulation, options)
+    fitted = fitted_to_rows(model, tables, remake, notes)
+    assert isinstance(fitted, DynamicModel)
+    for note in notes:
+        warn(note)
+    return fitted, [_path_flows(fitted, table) for table in tables]
+
+
+def path_flows(model: DynamicModel, flows: Flows) -> PathFlows:
     """Path flows from anywhere, on legal routes."""
-    table = flow_table(model.problem, as_result(flows), Reading())
+    return _path_flows(model, flow_table(model.problem, as_result(flows), Reading()))
+
+
+def _path_flows(model: DynamicModel, table: Table) -> PathFlows:
     if not holds_paths(table):
         raise InputError(f"{table.source} holds no path flows.")
     listed = read_path_flows(model, table, [])
@@ -102,19 +126,12 @@ def distances(
     >>> bool(vi_ta.distances(problem, result)["wardrop_distance"].max() < 1e-3)
     True
     """
-    flows = as_result(flows)
-    reference = as_result(reference)
-    model = dynamic_judge(
-        problem, flows if reference is None else reference, formulation, options, costs=True
-    )
-    own = path_flows(model, flows)
-    report = model.report(own, 1e-9 * model.demand)
+    given = [as_result(each) for each in (flows, reference) if each is not None]
+    model, both = judged_flows(problem, given, formulation, options)
+    report = model.report(both[0], 1e-9 * model.demand)
     if "times" not in report.tables:
         raise InputError(f"The flows are infeasible: {'; '.join(report.certificate.violations)}.")
-    states = [
-        model.traffic(f).vehicles[:, : problem.network.size]
-        for f in (own, *([] if reference is None else [path_flows(model, reference)]))
-    ]
+    states = [model.traffic(each).vehicles[:, : problem.network.size] for each in both]
     steps = max(map(len, states))
     by_step = np.repeat(
         report.tables["times"]()["wardrop_distance"].to_numpy(), model.cells.per_interval

@@ -16,7 +16,7 @@ from ..models.dynamic.equilibrium import DynamicModel
 from ..problem import Problem
 from ..problem.paths import PathFlows
 from ..results.result import Result
-from .reloading import dynamic_judge, path_flows
+from .reloading import judged_flows
 
 
 def robustness(
@@ -57,13 +57,12 @@ def robustness(
     {'as stated': 0.0, 'half step': 0.0, 'all departures': 0.0006, 'published node rule': 0.0}
     """
     flows = as_result(flows)
-    if isinstance(flows, Result) and "changed" in flows.settings:
+    if isinstance(flows, Result) and (changes := flows.settings.get("changed")):
         raise InputError(
-            f"robustness cannot count the changes to this result's program ({flows.settings['changed']}). "
-            "To judge its flows without them, give `result.paths` and the formulation."
+            f"robustness cannot count the changes to this result's program ({changes}). To judge "
+            "its flows without them, give `result.paths` and the formulation."
         )
-    model = dynamic_judge(problem, flows, formulation, options, costs=True)
-    given = path_flows(model, flows)
+    model, (given,) = judged_flows(problem, [flows], formulation, options)
     with workers.threads(workers.cores()):
         rows = {
             "as stated": _judged(model, given),

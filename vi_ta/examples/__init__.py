@@ -6,12 +6,22 @@ from collections.abc import Callable
 from ..errors import unknown
 from ..problem import Problem
 from .city import grid
-from .classic import bottleneck, braess, pigou, six_link, two_route
+from .classic import bottleneck, braess, dafermos, dafermos_times, pigou, six_link, two_route
 
-__all__ = ["bottleneck", "braess", "grid", "pigou", "six_link", "two_route"]
+__all__ = [
+    "bottleneck",
+    "braess",
+    "dafermos",
+    "dafermos_times",
+    "grid",
+    "pigou",
+    "six_link",
+    "two_route",
+]
 
 NAMES: dict[str, Callable[[], Problem]] = {
     "braess": braess,
+    "dafermos": dafermos,
     "pigou": pigou,
     "six-link": six_link,
     "six-link-dynamic": lambda: six_link(dynamic=True),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._util.arrays import Floats
 from ..problem import Problem
 
 
@@ -33,6 +34,60 @@ def braess(demand: float = 6.0) -> Problem:
     nodes = {"node_id": [1, 2, 3, 4], "x_coord": [0, 2, 1, 1], "y_coord": [0, 0, 0.6, -0.6]}
     trips = {"o_zone_id": [1], "d_zone_id": [2], "volume": [demand]}
     return Problem(links, trips, nodes=nodes, cost="linear", name="Braess")
+
+
+def dafermos() -> Problem:
+    """Dafermos's (1980) two towns, with three roads there and two back.
+
+    Its own costs are those of each road's own flow. `dafermos_times` adds the oncoming traffic's part.
+
+    Returns
+    -------
+    Problem
+        A static one, with 210 trips from x to y and 120 back.
+
+    Examples
+    --------
+    >>> import vi_ta
+    >>> vi_ta.examples.dafermos().links["link_id"].tolist()
+    ['a', 'b', 'c', 'd', 'e']
+    """
+    links = {
+        "link_id": list("abcde"),
+        "from_node_id": list("xxxyy"),
+        "to_node_id": list("yyyxx"),
+        "free_flow_time": [1000, 950, 3000, 1000, 1300],
+        "slope": [10, 15, 20, 20, 25],
+    }
+    nodes = {"node_id": ["x", "y"], "x_coord": [0, 1], "y_coord": 0}
+    trips = {("x", "y"): 210, ("y", "x"): 120}
+    return Problem(links, trips, nodes=nodes, cost="linear", name="Dafermos")
+
+
+def dafermos_times(flow: Floats) -> Floats:
+    """The link times of `dafermos`, in which oncoming traffic hinders one way more than the other.
+
+    Parameters
+    ----------
+    flow : array
+        On the links a to e. Links a and d are one two-way road, and b and e another.
+
+    Returns
+    -------
+    array
+        Their times.
+
+    Examples
+    --------
+    >>> import vi_ta
+    >>> from vi_ta.examples import dafermos, dafermos_times
+    >>> result = vi_ta.solve(dafermos(), "static-vi", link_cost=dafermos_times)
+    >>> result.links["flow"].round(4).tolist()
+    [120.0, 90.0, 0.0, 70.0, 50.0]
+    """
+    a, b, c, d, e = flow
+    there = [10 * a + 5 * d + 1000, 15 * b + 5 * e + 950, 20 * c + 3000]
+    return np.array([*there, 20 * d + 2 * a + 1000, 25 * e + b + 1300])
 
 
 def pigou(demand: float = 1.0) -> Problem:

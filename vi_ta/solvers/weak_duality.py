@@ -2,12 +2,13 @@
 
 In conic form the program is: minimise c x, with b - A x in a cone K. For any z in the dual cone,
 c x >= (c + A'z) x - b z at every feasible x. The solver's z is first moved into the dual cone, and
-what is left of c + A'z is then charged at its worst over a box around the solution.
+what is left of c + A'z is then charged at its worst over the variables' ranges. On a variable that
+has no range it must be nothing but the solver's last digits, or there is no bound.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -24,18 +25,24 @@ from . import conic
 from .clarabel import Interruptible
 
 _TOLERANCE = 1e-9  # of the solver, well inside the default gap of 1e-6
+# A price within this share of its terms is zero in a program whose numbers differ by as little.
+_LAST_DIGITS = 1e-6
 
 
 def solve_and_bound(
-    program: cp.Problem, solver: str, clock: Clock, options: Mapping[str, object], radius: float
+    program: cp.Problem,
+    solver: str,
+    clock: Clock,
+    options: Mapping[str, object],
+    flows: Sequence[cp.Variable],
+    largest: float,
 ) -> float:
-    """Leave the solver's answer in the program's variables, and return the bound.
+    """Leave the solver's answer in the program's variables, and return the bound, or -inf.
 
     Parameters
     ----------
-    radius : float
-        The bound holds over all points that have no variable further from the solution than this,
-        or than its own size if that is more.
+    flows, largest
+        Some variables, and a value that no element of theirs exceeds at any feasible point.
     """
     try:
         data, chain, inverse = program.get_problem_data(
@@ -71,11 +78,16 @@ def solve_and_bound(
         multipliers = np.array(witness.solution.z)
         if solver != cp.CLARABEL:
             conic.solve(program, solver, clock, _TOLERANCE, options)
-    return float(inverse[-1][keys.OFFSET]) + conic_bound(data, point, multipliers, radius)
+    ceiling = np.full(len(point), np.inf)
+    renamed = chain.compose_var_id_map()
+    for variable in flows:
+        first = data[keys.PARAM_PROB].var_id_to_col[renamed.get(variable.id, [variable.id])[0]]
+        ceiling[first : first + variable.size] = largest
+    return float(inverse[-1][keys.OFFSET]) + conic_bound(data, point, multipliers, ceiling)
 
 
 def conic_bound(
-    data: Mapping[str, Any], point: Floats, multipliers: Floats, radius: float
+    data: Mapping[str, Any], point: Floats, multipliers: Floats, ceiling: Floats
 ) -> float:
     """The bound that any `multipliers` prove of a program in Clarabel's form."""
     cones = data["dims"]
@@ -83,9 +95,8 @@ def conic_bound(
     matrix.eliminate_zeros()
     limit = data[keys.B]
     z = _in_dual_cone(multipliers, cones)
-    reach = np.maximum(np.abs(point), radius)
-    low = point - reach
-    high = point + reach
+    low = np.full(len(point), -np.inf)
+    high = ceiling.copy()
 
     # An inequality in one variable narrows the box, which is worth more than its multiplier.
     rows = cones.zero + np.flatnonzero(np.diff(matrix.indptr)[cones.zero :][: cones.nonneg] == 1)
@@ -95,7 +106,14 @@ def conic_bound(
     np.minimum.at(high, column[weight > 0], (limit[rows] / weight)[weight > 0])
     z[rows] = 0.0
     residual = data[keys.C] + matrix.T @ z
-    return float(np.minimum(residual * low, residual * high).sum() - (limit * z).sum())
+    worst = np.where(residual > 0, low, high)
+    unlimited = ~np.isfinite(worst)
+    terms = np.abs(data[keys.C]) + abs(matrix.T) @ np.abs(z)
+    # A variable that has no part in the solution has terms that are last digits themselves.
+    noise = _LAST_DIGITS * (terms + _LAST_DIGITS * terms.max())
+    if (np.abs(residual) > noise)[unlimited].any():
+        return -np.inf
+    return float(residual @ np.where(unlimited, point, worst) - (limit * z).sum())
 
 
 def _in_dual_cone(multipliers: Floats, cones: ConeDims) -> Floats:

@@ -54,7 +54,9 @@ def whole_program(
         now = model.price(
             flows if model is general else model.fitted(PathFlows(flows.paths, flows.h))
         )
-        yield now if number else replace(now, provisional=True)
+        # The remarks hold the solver's own reason, if it ended short.
+        remarks = () if reduction.pyomo is None else tuple(reduction.pyomo.program.remarks)
+        yield replace(now, remarks=remarks) if number else replace(now, provisional=True)
 
 
 class _WholeSolver(NamedTuple):

@@ -294,7 +294,7 @@ def _of_plan(plan: Plan, stated: Stated) -> Report:
         relative_gap=gap,
         total_cost=plan.total_time,
         objective=stated.objective,
-        lower_bound=stated.lower_bound,
+        lower_bound=stated.lower_bound if math.isfinite(stated.lower_bound) else None,
         details={
             "relaxation_gap": gap,
             "plan_total_cost": plan.total_time,

@@ -154,7 +154,10 @@ class PlanReduction(Reduction):
             crossover = "on" if self.explicit().variables["y"].size <= _MAX_CROSSOVER else "off"
             options = {"highs_options": {"solver": "ipm", "run_crossover": crossover}, **options}
         everyone = float(self.base.problem.pairs.volume.sum())
-        return solve_and_bound(model, name, clock, options, everyone)
+        variables = self.explicit().variables
+        # A junction's free arcs could carry flow round in circles, but no best plan needs them to.
+        flows = variables_of(*(variables[name] for name in (*PLAN, "x", "waiting")))
+        return solve_and_bound(model, name, clock, options, flows, everyone)
 
     def _added(self) -> list[str]:
         return [name for name in self._differences if name in self.explicit().constraints]
