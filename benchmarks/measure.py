@@ -27,7 +27,8 @@ def network(name: str) -> vi_ta.Problem:
 
 def warm_up(dynamic: bool = False) -> None:
     """Load the compiled kernels and the modelling languages, which the cold starts measure."""
-    vi_ta.solve(vi_ta.examples.grid(10), method="gp")  # a tiny one would be interpreted
+    os.environ["VI_TA_COMPILE"] = "1"
+    vi_ta.solve(vi_ta.examples.grid(10), method="gp")
     if dynamic:
         vi_ta.solve(vi_ta.examples.two_route())
 

@@ -4,6 +4,7 @@ A ragged array is a flat array with a `start` array beside it: row i is
 `flat[start[i]:start[i + 1]]`.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,12 @@ def totals(labels: Ints, values: Floats, count: int) -> Floats:
 def notable(values: Floats) -> Ints:
     """The places of the values above a thousandth of the largest, largest first."""
     return np.argsort(-values)[: int((values > 1e-3 * values.max()).sum())]
+
+
+@lru_cache(maxsize=2)
+def hash_keys(count: int) -> Ints:
+    """Random 64-bit numbers, the same in every solve. They are shared, so leave them as they are."""
+    return np.random.default_rng(0).integers(0, 2**64, count, np.uint64)
 
 
 def for_kernels(values: Floats) -> Floats:

@@ -1,32 +1,54 @@
-"""The one way that kernels are compiled: by numba, on first use, cached on disk, without the GIL.
+"""The one way that kernels are compiled: by numba, when it pays, cached on disk, without the GIL.
+
+Compiling a kernel takes seconds, in which Python would have solved a textbook network. So a kernel
+runs as plain Python while its arrays are small and it has not yet used up a share of what compiling
+would cost. Where Python objects to something that compiled code passes over, such as an overflow,
+the call is undone and made again, compiled. Otherwise a kernel must give the same answer in Python:
+it widens a float32 before it computes with it, and neither adds two booleans nor inverts one by `~`.
 
 numba's cache watches only the file that a kernel is in, so a kernel calls no compiled code of
-another file. Importing numba takes longer than solving a textbook network, so it is put off
-until a kernel needs it.
+another file.
 """
 
+from __future__ import annotations
+
 import functools
+import gc
 import logging
+import os
 import pickle
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from types import FunctionType, ModuleType
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
-F = TypeVar("F", bound=Callable[..., Any])
+from . import workers
 
+if TYPE_CHECKING:
+    from numba.core.dispatcher import Dispatcher
+    from numba.core.event import Event
+
+F = TypeVar("F", bound=Callable[..., object])
+
+EAGER = "VI_TA_COMPILE"  # the environment variable which, if it is 1, has every kernel compiled
 # Python is some 200 times slower than compiled code. On this many array elements a call still
-# takes about a millisecond, whereas compiling takes seconds.
+# takes about a millisecond, whereas importing numba and loading its cache take half a second.
 _TINY_ELEMENTS = 400
-# A process that has interpreted for this long is solving many problems, and compiling will pay.
-_INTERPRETING_SECONDS = 0.5
+_LOADING_SECONDS = 0.5
+# On this many it takes some tenths of a second, which is still less than compiling.
+_SMALL_ELEMENTS = 100_000
+_SECONDS_A_BYTE = 5e-4  # what compiling takes for each byte of a kernel's and its helpers' code
+# A kernel that has run in Python for this share of that time is likely to be needed for longer.
+_PATIENCE = 0.5
+_PLAIN = (np.ndarray, np.generic, int, float, type(None))
 _ANNOUNCEMENT = (
-    "vi_ta is compiling its inner loops for this machine. That takes some seconds, is done once, "
-    "and does not count as solve time."
+    "vi_ta is compiling its inner loops for this machine. That takes up to half a minute, is done "
+    "once, and does not count as solve time."
 )
 
 
@@ -59,11 +81,13 @@ class _Stopwatch:
 _compiling = _Stopwatch()
 _interpreting = _Stopwatch()
 _setting_up = threading.RLock()
-_unregistered: list[tuple[Callable[..., Any], dict[str, bool]]] = []  # helpers, and their options
+_unregistered: list[tuple[Callable[..., object], dict[str, bool]]] = []  # helpers, with options
 
 
 def compile_seconds() -> float:
-    """The seconds that this process has spent compiling kernels or loading them from the cache.
+    """The seconds that this process has spent for want of compiled kernels.
+
+    They went on compiling, on loading from the cache, or on running kernels in Python meanwhile.
 
     Examples
     --------
@@ -74,49 +98,117 @@ def compile_seconds() -> float:
 
 
 class _Kernel:
-    """A function that is compiled when it is first called."""
+    """A function that is compiled once that is quicker than to run it in Python."""
 
-    def __init__(self, function: Callable[..., Any], interpretable: bool, **options: bool) -> None:
+    def __init__(self, function: Callable[..., object], **options: bool) -> None:
         functools.update_wrapper(self, function)
         self._function = function
-        self._interpretable = interpretable
         self._options = options
-        self._compiled: Any = None
+        self._dispatcher: Dispatcher | None = None
+        self._compiled: Callable[..., object] | None = None  # the dispatcher, once it is in use
+        self._seconds_in_python = 0.0
 
-    def __call__(self, *arguments: Any, **named: Any) -> Any:
-        if self._interpretable and _interprets(self._compiled is not None, arguments):
-            # Compiled code divides by zero and overflows without a word, so this must too.
-            with _interpreting, np.errstate(all="ignore"):
-                return self._function(*arguments, **named)
-        return (self._compiled or self.dispatcher())(*arguments, **named)
+    def __call__(self, *arguments: object, **named: object) -> object:
+        if self._compiled is None:
+            given = list(_leaves((*arguments, *named.values())))
+            arrays = [each for each in given if isinstance(each, np.ndarray)]
+            # What a list holds could be neither counted nor put back.
+            known = all(isinstance(each, _PLAIN) for each in given)
+            size = sum(array.size for array in arrays) if known else np.inf
+            tiny = size <= _TINY_ELEMENTS and _interpreting.read() <= _LOADING_SECONDS
+            # Work that is shared among threads is large, and Python would run it on one.
+            free = os.environ.get(EAGER) != "1" and not workers.in_worker()
+            if free and (tiny or (size <= _SMALL_ELEMENTS and self._has_patience())):
+                with suppress(Exception), self._in_python(arrays, tiny):
+                    return _as_from_numba(self._function(*arguments, **named))
+            self._compiled = self.dispatcher()
+        return self._compiled(*arguments, **named)
 
-    def dispatcher(self) -> Any:
+    def _has_patience(self) -> bool:
+        return self._seconds_in_python < self._seconds_allowed
+
+    @functools.cached_property
+    def _seconds_allowed(self) -> float:
+        """How long the kernel may run in Python: not at all, if it is in the cache."""
+        written = Path(self._function.__code__.co_filename)
+        with suppress(OSError):
+            for index in _cache_indices(self.dispatcher(), self._function):
+                if index.stat().st_mtime >= written.stat().st_mtime:
+                    return 0.0
+        return _PATIENCE * _SECONDS_A_BYTE * _code_size(self._function, set())
+
+    @contextmanager
+    def _in_python(self, arrays: list[np.ndarray], tiny: bool) -> Iterator[None]:
+        """Time a call, and put its arrays back as they were if it fails."""
+        before = [(array, array.copy()) for array in arrays if array.flags.writeable]
+        began = time.thread_time()
+        # NumPy's small integers overflow where numba would have widened them, so that must raise.
+        quiet = np.errstate(all="ignore", over="raise")
+        try:
+            with _interpreting if tiny else _compiling, quiet:
+                yield
+        except Exception:
+            for array, copy in before:
+                array[...] = copy
+            raise
+        finally:
+            self._seconds_in_python += time.thread_time() - began
+
+    def dispatcher(self) -> Dispatcher:
         with _compiling, _setting_up:
             numba = _numba()
+            common = {"error_model": "numpy", "no_cfunc_wrapper": True}
             while _unregistered:
                 function, options = _unregistered.pop()
-                numba.extending.register_jitable(
-                    error_model="numpy", no_cfunc_wrapper=True, **options
-                )(function)
-            if self._compiled is None:
-                jit = functools.partial(
-                    numba.njit, nogil=True, error_model="numpy", **self._options
-                )
+                numba.extending.register_jitable(**common, **options)(function)
+            if self._dispatcher is None:
+                jit = functools.partial(numba.njit, nogil=True, **common, **self._options)
                 try:
-                    self._compiled = jit(cache=True)(self._function)
-                    _drop_outdated(self._compiled.stats.cache_path, self._function)
+                    self._dispatcher = jit(cache=True)(self._function)
+                    _drop_outdated(self._dispatcher, self._function)
                 except RuntimeError:  # no folder for the cache can be written
-                    self._compiled = jit()(self._function)
-        return self._compiled
+                    self._dispatcher = jit()(self._function)
+        return self._dispatcher
 
 
-def _drop_outdated(folder: str, function: Callable[..., Any]) -> None:
+def _leaves(value: object) -> Iterator[object]:
+    if isinstance(value, tuple):
+        for item in value:
+            yield from _leaves(item)
+    else:
+        yield value
+
+
+def _as_from_numba(value: object) -> object:
+    """With Python's numbers for NumPy's, for which the next kernel would be compiled anew."""
+    if type(value) is tuple:
+        return tuple(map(_as_from_numba, value))
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _code_size(function: object, seen: set[FunctionType]) -> int:
+    """The bytes of code in a function, and in those of its file that it calls."""
+    function = getattr(function, "__wrapped__", function)
+    if not isinstance(function, FunctionType) or function in seen:
+        return 0
+    seen.add(function)
+    called = (function.__globals__.get(name) for name in function.__code__.co_names)
+    own = (each for each in called if getattr(each, "__module__", None) == function.__module__)
+    return len(function.__code__.co_code) + sum(_code_size(each, seen) for each in own)
+
+
+def _cache_indices(dispatcher: Dispatcher, function: Callable[..., object]) -> list[Path]:
+    folder = dispatcher.stats.cache_path
+    module = function.__module__.rpartition(".")[2]
+    return list(Path(folder).glob(f"{module}.{function.__name__}-*.nbi")) if folder else []
+
+
+def _drop_outdated(dispatcher: Dispatcher, function: Callable[..., object]) -> None:
     """Delete an index of the function's cache that names a class which no longer exists.
 
     An upgrade leaves the old cache behind, and numba fails on it before it sees that it is old.
     """
-    module = function.__module__.rpartition(".")[2]
-    for index in Path(folder).glob(f"{module}.{function.__name__}-*.nbi"):
+    for index in _cache_indices(dispatcher, function):
         with suppress(OSError):  # another process has been here first
             try:
                 with index.open("rb") as file:
@@ -126,47 +218,44 @@ def _drop_outdated(folder: str, function: Callable[..., Any]) -> None:
                 index.unlink()
 
 
-def _interprets(is_loaded: bool, arguments: tuple[Any, ...]) -> bool:
-    """Whether this call is quicker left to Python."""
-    if is_loaded or _interpreting.read() > _INTERPRETING_SECONDS:
-        return False
-    return _elements(arguments) <= _TINY_ELEMENTS
-
-
-def _elements(value: object) -> int:
-    if isinstance(value, tuple):
-        return sum(map(_elements, value))
-    return value.size if isinstance(value, np.ndarray) else 0
-
-
 @functools.cache
-def _numba() -> Any:
+def _numba() -> ModuleType:
     """numba, with listeners that time its work and announce it."""
     import numba
     import numba.extending
     from numba.core import event
 
     class Timing(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: object) -> None:
+        def on_start(self, _: Event) -> None:
             _compiling.__enter__()
 
-        def on_end(self, _: object) -> None:
+        def on_end(self, _: Event) -> None:
             _compiling.__exit__()
 
     class Announcing(event.Listener):  # type: ignore[misc]
-        def on_start(self, happened: Any) -> None:
-            # The user's own numba code passes through here too.
-            if happened.data["dispatcher"].py_func.__module__.startswith("vi_ta."):
-                _announce()
+        """It also pauses the garbage collector, which would take a seventh of the time."""
 
-        def on_end(self, _: object) -> None:
-            pass
+        paused_for: object = None
+
+        def on_start(self, happened: Event) -> None:
+            dispatcher = happened.data["dispatcher"]
+            # The user's own numba code passes through here too.
+            if dispatcher.py_func.__module__.startswith("vi_ta."):
+                _announce()
+                if gc.isenabled():
+                    gc.disable()
+                    self.paused_for = dispatcher
+
+        def on_end(self, happened: Event) -> None:
+            if happened.data["dispatcher"] is self.paused_for:
+                self.paused_for = None
+                gc.enable()
 
     event.register("numba:compiler_lock", Timing())
     event.register("numba:compile", Announcing())
     # So that one kernel may call another of its file.
     numba.extending.typeof_impl.register(_Kernel)(lambda own, _: numba.typeof(own.dispatcher()))
-    return numba
+    return cast(ModuleType, numba)
 
 
 @functools.cache
@@ -176,16 +265,7 @@ def _announce() -> None:
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls."""
-    return cast(F, _Kernel(function, interpretable=False))
-
-
-def interpretable(function: F) -> F:
-    """Compile a function that Python calls, unless its arrays are tiny.
-
-    The function must give the same answer in Python, and its work must be bounded by the size of
-    its arrays. A textbook network is then solved without compiling anything.
-    """
-    return cast(F, _Kernel(function, interpretable=True))
+    return cast(F, _Kernel(function))
 
 
 def in_place(function: F) -> F:
@@ -194,12 +274,7 @@ def in_place(function: F) -> F:
     It is compiled without reference counting, which costs an atomic operation for each slice and
     for each array of a tuple that is passed on. That matters where inner loops are short.
     """
-    return cast(F, _Kernel(function, interpretable=False, _nrt=False))
-
-
-def interpretable_in_place(function: F) -> F:
-    """Both `interpretable` and `in_place`."""
-    return cast(F, _Kernel(function, interpretable=True, _nrt=False))
+    return cast(F, _Kernel(function, _nrt=False))
 
 
 def helper(function: F) -> F:

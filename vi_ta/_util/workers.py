@@ -1,9 +1,10 @@
 """Threads over fixed pieces of work, so that no result depends on how many there are."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -14,6 +15,7 @@ from .arrays import Ints
 S = TypeVar("S")
 T = TypeVar("T")
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+_WORKER = "vi_ta worker"  # how the names of the threads begin
 _PIECE = 200_000  # the least work, in array elements, that is worth a piece of its own
 _MAX_PIECES = 16  # twice the default limit on threads, so that uneven pieces even out
 
@@ -25,12 +27,17 @@ def cores() -> int:
 @contextmanager
 def threads(count: int) -> Iterator[None]:
     """Let `each` use this many threads."""
-    with ThreadPoolExecutor(count) as pool:
-        token = _pool.set(pool if count > 1 else None)
+    with ThreadPoolExecutor(count, _WORKER) if count > 1 else nullcontext() as pool:
+        token = _pool.set(pool)
         try:
             yield
         finally:
             _pool.reset(token)
+
+
+def in_worker() -> bool:
+    """Whether this thread is one of several that share some work."""
+    return threading.current_thread().name.startswith(_WORKER)
 
 
 def pieces(start: Ints, work: int) -> list[tuple[int, int]]:

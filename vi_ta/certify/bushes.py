@@ -12,7 +12,7 @@ import numpy as np
 
 from .._util import workers
 from .._util.arrays import Bools, Floats, Ints, for_kernels
-from .._util.compiled import interpretable
+from .._util.compiled import kernel
 from ..errors import some
 from ..problem import Problem
 from ..problem.bushes import BushBlock, Bushes
@@ -81,7 +81,7 @@ def bush_flows(problem: Problem, bushes: Bushes, demand: Floats) -> Floats | lis
     return np.array([np.bincount(order, flow, arcs)[: network.size] for flow in by_arc])
 
 
-@interpretable
+@kernel
 def _audit(
     graph: _BushGraph, trips: _Trips, block: BushBlock, faults: Bools, total: Floats
 ) -> None:

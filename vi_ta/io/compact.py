@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from .._util.arrays import Ids, Ints, starts
-from .._util.compiled import interpretable
+from .._util.compiled import kernel
 from ..problem.paths import PathSet
 from ..problem.streamed import Part, StreamedTable
 
@@ -157,7 +157,7 @@ def _decoded(coded: _FrontCoded) -> PathSet:
     return PathSet(np.array([0, len(shared)]), start, links)
 
 
-@interpretable
+@kernel
 def _encode(start: Ints, links: Ints, shared: Ints, rest: Ints) -> int:
     """Set `shared`, and write the other links to `rest`. Returns how many those are."""
     used = 0
@@ -174,7 +174,7 @@ def _encode(start: Ints, links: Ints, shared: Ints, rest: Ints) -> int:
     return used
 
 
-@interpretable
+@kernel
 def _decode(start: Ints, shared: Ints, rest: Ints, links: Ints) -> None:
     used = 0
     for p in range(len(shared)):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._util.arrays import Floats, Ints, Unsigned, starts
-from .._util.compiled import helper, interpretable, interpretable_in_place
+from .._util.compiled import helper, in_place, kernel
 from ..problem.bushes import BushBlock, Bushes
 from ..problem.paths import Blocks, PathFlows, PathSet
 from .router import Router
@@ -49,7 +49,7 @@ def rebuilt(
     return new._replace(arcs=new.arcs[: new.start[-1]], flow=new.flow[: new.start[-1]]), total
 
 
-@interpretable_in_place
+@in_place
 def _rebuild(
     arcs: SortedArcs,
     groups: Groups,
@@ -229,7 +229,7 @@ def _decomposed(arcs: SortedArcs, groups: Groups, demand: Floats, block: BushBlo
     return PathFlows(PathSet(pair_start, start, links), out.flow[: pair_start[-1]].copy())
 
 
-@interpretable
+@kernel
 def _decompose(
     arcs: SortedArcs, groups: Groups, demand: Floats, block: BushBlock, out: _BushPaths
 ) -> bool:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._util.arrays import Floats, Ints
-from .._util.compiled import helper, interpretable
+from .._util.compiled import helper, kernel
 
 
 class Incoming(NamedTuple):
@@ -32,7 +32,7 @@ class Origin(NamedTuple):
     detour: Floats  # by arc; infinite where it is closed or out of reach
 
 
-@interpretable
+@kernel
 def routes_within(
     graph: Incoming, origin: Origin, allowance: Floats, steps: int
 ) -> tuple[Ints, Ints, Ints, int]:
@@ -103,7 +103,7 @@ class _Scratch(NamedTuple):
 _SEARCHED = -1  # in place of a branch's depth
 
 
-@interpretable
+@kernel
 def cheapest_routes(graph: Incoming, origin: Origin, k: int, tries: int) -> tuple[Ints, Ints, Ints]:
     """Each sink's k cheapest loop-free routes: Yen's algorithm, with Lawler's partition.
 

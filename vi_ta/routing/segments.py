@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._util.arrays import Floats, Ints, Unsigned
-from .._util.compiled import helper, interpretable_in_place
+from .._util.compiled import helper, in_place
 from ..problem.bushes import BushBlock
 from .trees import Groups, Labels, SortedArcs
 
@@ -31,7 +31,6 @@ _NEW_SEGMENTS = 400
 _FLOW_ON_TREE = 0.5
 _HALVINGS = 60  # of a saving, after which it is below the rounding error of the others
 _LINKS_A_PAIR = 64  # a first guess at the room needed, which grows if it is too little
-_MIXER = np.uint64(0xBF58476D1CE4E5B9)  # an odd number with well-mixed bits, from SplitMix64
 
 
 class Approaches(NamedTuple):
@@ -151,7 +150,7 @@ def _trimmed(traced: Traced, pairs: int, members: int) -> Traced:
     )
 
 
-@interpretable_in_place
+@in_place
 def _list_approaches(
     arcs: SortedArcs,
     groups: Groups,
@@ -217,7 +216,7 @@ def _least_saving(found: Approaches, low: int, high: int) -> float:
     return 0.0
 
 
-@interpretable_in_place
+@in_place
 def _trace_block(
     arcs: SortedArcs,
     groups: Groups,
@@ -258,7 +257,7 @@ def _trace_block(
             if out.link_start[2 * pairs] > room or out.approach_start[2 * members] > room:
                 return pairs, members, False
             key = _trace(arcs, pricing.key, label, via, found, i, walk, out, pairs, members)
-            key += np.uint64(user_class)
+            key ^= np.uint64(user_class)
             slot = ((key >> np.uint64(32)) * np.uint64(len(recent))) >> np.uint64(32)
             if recent[slot] >= pairs or out.key[recent[slot]] != key:
                 recent[slot] = pairs
@@ -304,7 +303,7 @@ def _trace(
     for _ in range(len(label)):
         out.links[written] = arc
         written += one
-        key += arc_key[arc]
+        key ^= arc_key[arc]
         u = arcs.tail[arc]
         while ahead != u and label[ahead] >= label[u] and via[ahead] < len(arcs.tail):
             ahead = arcs.tail[via[ahead]]
@@ -324,12 +323,12 @@ def _trace(
             listed += one
     out.link_start[2 * pair + 1] = written
     out.approach_start[2 * member + 1] = listed
-    key *= _MIXER
+    key = (key << one) | (key >> np.uint64(63))  # so that the two sides are told apart
     for place in range(walk.place[u]):
         v = walk.route[place]
         out.links[written] = via[v]
         written += one
-        key += arc_key[via[v]]
+        key ^= arc_key[via[v]]
         # Written always and kept only at a merge, since a branch here would be hard to predict.
         out.approaches[listed] = max(walk.tree_approach[v], 0)
         listed += np.uint64(walk.tree_approach[v] >= 0)
@@ -390,7 +389,7 @@ def join(blocks: list[Traced], approach_counts: list[int]) -> SegmentPairs:
     return joined._replace(links=joined.links[: joined.link_start[-1]])
 
 
-@interpretable_in_place
+@in_place
 def _number(keys: Ints, table: Ints, numbers: Ints) -> int:
     """Number the distinct keys as they first appear. Returns how many there are."""
     count = 0
@@ -407,7 +406,7 @@ def _number(keys: Ints, table: Ints, numbers: Ints) -> int:
     return count
 
 
-@interpretable_in_place
+@in_place
 def _count_members(block: Traced, number: Ints, sizes: Ints) -> None:
     for m in range(len(block.pair)):
         p = number[block.pair[m]]
@@ -415,7 +414,7 @@ def _count_members(block: Traced, number: Ints, sizes: Ints) -> None:
         sizes[1, p + 1] += block.approach_start[2 * m + 2] - block.approach_start[2 * m]
 
 
-@interpretable_in_place
+@in_place
 def _copy_block(
     block: Traced, number: Ints, offset: int, copied: int, places: Ints, out: SegmentPairs
 ) -> int:

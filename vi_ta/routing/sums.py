@@ -4,7 +4,7 @@ import numpy as np
 
 from .._util import workers
 from .._util.arrays import Bools, Floats, Ints, starts
-from .._util.compiled import interpretable_in_place
+from .._util.compiled import in_place
 from ..problem.paths import PathFlows, PathSet
 
 
@@ -60,7 +60,7 @@ def joined(paths: PathSet, keep: Bools, length: Ints, links: Ints) -> tuple[Path
     return PathSet(pair_start, start, result), old
 
 
-@interpretable_in_place
+@in_place
 def _load(
     start: Ints, links: Ints, path_class: Ints, h: Floats, x: Floats, first: int, last: int
 ) -> None:
@@ -72,7 +72,7 @@ def _load(
                 x[k, links[i]] += flow
 
 
-@interpretable_in_place
+@in_place
 def _add_up(
     start: Ints, links: Ints, path_class: Ints, cost: Floats, total: Floats, first: int, last: int
 ) -> None:
@@ -85,7 +85,7 @@ def _add_up(
         total[p] = so_far
 
 
-@interpretable_in_place
+@in_place
 def _copy(
     old: Ints,
     new: Ints,

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._util.arrays import Bools, Floats, Ints, Unsigned
-from .._util.compiled import helper, inlined, interpretable, interpretable_in_place
+from .._util.compiled import helper, in_place, inlined, kernel
 from ..problem.bushes import BushBlock
 
 # A known route and the tree's may be the same links, summed in another order.
@@ -176,7 +176,7 @@ def _repair(
     return changed
 
 
-@interpretable_in_place
+@in_place
 def label_from(
     arcs: SortedArcs, cost: Floats, source: int, label: Floats, via: Ints, buckets: Buckets
 ) -> None:
@@ -184,7 +184,7 @@ def label_from(
     _repair(arcs, cost, source, via[:0], label, via, buckets)
 
 
-@interpretable_in_place
+@in_place
 def label_block(
     arcs: SortedArcs,
     groups: Groups,
@@ -235,7 +235,7 @@ def _write_tree(tail: Ints, source: int, label: Floats, via: Ints, tree: Ints, d
     return size
 
 
-@interpretable
+@kernel
 def cheaper_routes(
     arcs: SortedArcs,
     groups: Groups,

@@ -111,7 +111,7 @@ def _fill_own(layout: Layout, loaded: Loaded, links: Ints, slopes: Slopes, queue
             if loaded.blocker[s, i] < 0:
                 continue
             ahead = queues.own[loaded.blocker[s, i]]
-            share = loaded.blocked_share[s, i]
+            share = np.float64(loaded.blocked_share[s, i])
             waiting = max(row[max(s + 1 - lag, 0), LOADED], loaded.outflow[s, i])
             queues.table[ahead + 1, s + 1, LOADED] += share * waiting
             queues.table[ahead + 1, s, SLOPE] += share * loaded.outflow[s, i]

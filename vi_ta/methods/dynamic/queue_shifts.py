@@ -134,7 +134,7 @@ def _trace(
         blocker = np.int64(loaded.blocker[s, i])
         if blocker >= 0:
             # The own queue stands for a vehicle with the link's mean turns. This is the rest.
-            beyond_mean = (blocker == onto) - loaded.blocked_share[s, i]
+            beyond_mean = (blocker == onto) - np.float64(loaded.blocked_share[s, i])
             n = _visit(visits, n, queues.own[blocker] + 1, at, beyond_mean, 1 + beyond_mean)
     return n
 

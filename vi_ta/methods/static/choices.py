@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from ..._util import workers
-from ..._util.arrays import Floats, Ints, rows, totals
-from ..._util.compiled import interpretable
+from ..._util.arrays import Floats, Ints, hash_keys, rows, totals
+from ..._util.compiled import kernel
 from ...models.static.separable import StaticModel
 from ...problem.paths import PathFlows, PathSet
 
@@ -55,7 +55,7 @@ class Choices:
     def __init__(self, model: StaticModel, flows: PathFlows) -> None:
         paths = flows.paths
         self._size = model.fixed.shape[1]
-        keys = np.random.default_rng(0).integers(0, 2**64, self._size, np.uint64)
+        keys = hash_keys(self._size)
         arrays = _Paths(paths.pair_start, paths.start, paths.links.view(np.uint32))
         marks = _Marks(np.zeros(len(paths), np.uint64), np.zeros(len(paths), np.int64))
         workers.each(
@@ -96,7 +96,7 @@ class Choices:
         return PathFlows(self._flows.paths, h)
 
 
-@interpretable
+@kernel
 def _differences(arrays: _Paths, keys: Ints, marks: _Marks, first: int, last: int) -> None:
     """Set the marks of the paths of these pairs."""
     pair_start, start, links = arrays
@@ -115,16 +115,17 @@ def _differences(arrays: _Paths, keys: Ints, marks: _Marks, first: int, last: in
             differing = 0
             for i in range(np.uint64(start[p]), np.uint64(start[p + 1])):
                 if count[links[i]] < paths:
-                    total += keys[links[i]]
+                    total ^= keys[links[i]]
                     differing += 1
-            total = (total ^ (total >> np.uint64(31))) * _MIXER
+            # As a function, NumPy's product wraps round as compiled code does, without objecting.
+            total = np.multiply(total ^ (total >> np.uint64(31)), _MIXER)
             mark[p] = total ^ (total >> np.uint64(29))
             length[p] = differing
         for i in range(low, high):
             count[links[i]] = 0
 
 
-@interpretable
+@kernel
 def _merge(
     arrays: _Paths, pair_class: Ints, link_fixed: Floats, marks: _Marks, option: Ints
 ) -> tuple[Ints, Ints, Ints, Ints, Floats]:
@@ -148,7 +149,7 @@ def _merge(
             continue
         key = np.uint64(pair_class[w])
         for p in range(pair_start[w], pair_start[w + 1]):
-            key += mark[p]
+            key ^= mark[p]
         slot = np.int64(key % np.uint64(slots))
         while slot_pair[slot] > 0 and slot_key[slot] != key:
             slot = (slot + 1) % slots

@@ -10,7 +10,7 @@ Invariant: the bushes are feasible, and no round raises the objective.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import lru_cache, reduce
+from functools import reduce
 from operator import add
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._util import workers
-from ..._util.arrays import Floats, Ints, for_kernels, rows, starts
+from ..._util.arrays import Floats, for_kernels, hash_keys, rows, starts
 from ..._util.clock import OutOfTime, checkpoint, interruptible
 from ..._util.memory import release_freed
 from ...certify.certificate import ratio
@@ -133,12 +133,6 @@ def loaded_like(model: StaticModel, parts: list[sparse.csr_array]) -> PathFlows:
     return state.flows()
 
 
-@lru_cache(maxsize=1)
-def _keys(count: int) -> Ints:
-    """The same random numbers in every solve."""
-    return np.random.default_rng(0).integers(0, 2**64, count, np.uint64)
-
-
 class _State:
     """The bushes, and the shortest-path trees of the latest survey."""
 
@@ -157,7 +151,7 @@ class _State:
         self._via = np.full((groups, router.arcs.vertices), NO_ARC, np.uint32)
         self._is_link = router.arcs.link >= 0
         self._fixed = np.where(self._is_link, model.fixed.take(router.arcs.link, axis=1), 0.0)
-        self._key = _keys(arcs)
+        self._key = hash_keys(arcs)
         self._link_arc = np.argsort(router.graph_arc)[: model.problem.network.size]
 
     def flows(self) -> PathFlows:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._util.arrays import Floats, Ints, Unsigned
-from ..._util.compiled import helper, inlined, interpretable
+from ..._util.compiled import helper, inlined, kernel
 from ...costs.base import BASE, CAPACITY, CONICAL, KNEE, LOG, POWER, PRELOAD, WEIGHT
 from ...costs.base import SLOPE as _KNEE_SLOPE
 from ...routing.segments import SegmentPairs
@@ -133,7 +133,7 @@ def _load(table: Floats, link: Floats, links: Ints, low: int, high: int, change:
     return cost
 
 
-@interpretable
+@kernel
 def sweep(
     options: Options, flow: Floats, table: Floats, link_flow: Floats, sweeps: int, enough: float
 ) -> float:
@@ -257,7 +257,7 @@ def _add(pairs: SegmentPairs, flow: Floats, row: Unsigned, amount: float) -> Non
         flow[pairs.approaches[i]] += amount
 
 
-@interpretable
+@kernel
 def sweep_segments(
     pairs: SegmentPairs, flow: Floats, table: Floats, link_flow: Floats, sweeps: int, enough: float
 ) -> float:
