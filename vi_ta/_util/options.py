@@ -16,6 +16,8 @@ Options = Mapping[str, Any]  # keyword options as the user gave them, each check
 
 _SIGNATURES: WeakKeyDictionary[Callable[..., Any], inspect.Signature] = WeakKeyDictionary()
 
+_RECORDED_ENTRIES = 20  # a longer mapping is a table of data, and no setting
+
 
 def defaults(function: Callable[..., Any] | None) -> dict[str, Any]:
     """The keyword-only parameters of a function."""
@@ -116,6 +118,12 @@ def recorded(options: Mapping[str, Any]) -> dict[str, Any]:
             return value
         if isinstance(value, Real) and math.isfinite(value):
             return int(value) if isinstance(value, Integral) else float(value)
+        if isinstance(value, dict) and len(value) <= _RECORDED_ENTRIES:
+            entries = {key: plain(item) for key, item in value.items() if isinstance(key, str)}
+            if len(entries) == len(value) and all(
+                isinstance(v, str | Real) for v in value.values()
+            ):
+                return entries if entries == value else "<dict>"
         return f"<{getattr(value, '__name__', type(value).__name__)}>"
 
     return {name: plain(value) for name, value in options.items()}

@@ -105,6 +105,8 @@ def _over_time(reduction: DynamicReduction, notation: Plain) -> list[Section]:
     )
     added = [Section("", verbatim=outline(reduction.outer))]
     answer = reduction.answer
+    if reduction.outer.constraints:
+        added.insert(0, Section("Side constraints narrow that H. The whole statement follows."))
     if isinstance(model, InequalityModel):
         flows = answer or model.start()
         if answer is not None and reduction.outer.constraints:

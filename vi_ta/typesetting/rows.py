@@ -19,8 +19,8 @@ from .routes import route_labels
 from .writer import Writer
 
 _INEQUALITY = (
-    "This is a variational inequality. Its solution is the point of H that, with the frozen values "
-    "held at that same point, gives the least sum of"
+    "This is a variational inequality: find z* in H with <F(z*), z - z*> >= 0 for all z in H. With "
+    "the frozen values held at z*, no point of H gives a smaller sum of"
 )
 _OUTLINE_WIDTH = 200  # characters of cvxpy's text for one term; the rest says nothing new
 

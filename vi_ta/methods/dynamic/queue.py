@@ -50,8 +50,8 @@ _REACH = 5  # times the mean excess cost, by which an idle route may be dearer a
 # of its slope is kept all the same, because its mix of turns can change.
 _FULL_LINK = 0.2
 # Mean trip times, by which queues are taken to resist the move of a pair's whole demand. It sets how
-# far a toll rises for a given breach of its constraint.
-_QUEUES_STIFFNESS = 0.1
+# far a toll rises for a given breach of its constraint. Random networks did worse at 0.1 and at 2.
+_QUEUES_STIFFNESS = 0.5
 
 
 def queue_steps(task: Task) -> Iterator[Iterate]:

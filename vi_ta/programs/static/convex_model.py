@@ -237,6 +237,10 @@ class ConvexModel(StaticModel):
         excess = abs(objective - lower)
         shortest = float(point.trips @ found.pricing.least)
         base = self._base(abs(shortest), float(np.abs(form.smooth_gradient(w) * w).sum()), size)
+        if self.outer.frozen:
+            # An inequality's gap is a share of the least cost in its feasible set, with no tolls.
+            total = float(np.abs(gradient * w).sum())
+            base = min(base, max(total - excess, _LEAST_BASE * total)) or base
         gap = ratio(excess, base)
         certificate = Certificate(
             feasible=True,
