@@ -38,19 +38,23 @@ _DAMPING = 1e-3  # times the largest miss, so that Newton's step is whole only n
 _CLOSED = -1e3  # the utility of a path over a link without flow: its exponential is zero
 
 
+def require_plain(problem: Problem, result: Result | None, names: tuple[str, ...]) -> None:
+    """Refuse a result that is not of one of these formulations, just as it is stated."""
+    if problem.dynamic or (
+        result and (result.formulation not in names or result.settings.get("max_flow") is not None)
+    ):
+        listed = " or ".join(map(repr, names))
+        raise InputError(f"This needs a static problem under {listed}, without side constraints.")
+    if result and (
+        "changed" in result.settings or any(str(name).startswith("toll") for name in result.links)
+    ):
+        raise InputError("This needs a result without added constraints or costs.")
+
+
 def separable_model(problem: Problem, result: Result | None) -> tuple[StaticModel, PathFlows]:
     """The model of a plain equilibrium or optimum, and its solution on all its cheapest paths."""
+    require_plain(problem, result, ("beckmann", "system-optimum"))
     name = result.formulation if result else "beckmann"
-    if (
-        problem.dynamic
-        or name not in ("beckmann", "system-optimum")
-        or (result and result.settings.get("max_flow") is not None)
-    ):
-        raise InputError(
-            "This needs a static problem under 'beckmann' or 'system-optimum', without side constraints."
-        )
-    if result and any(str(column).startswith("toll") for column in result.links):
-        raise InputError("This needs a result without added constraints.")
     problem = restated(problem)
     model = StaticModel(
         problem, problem.link_cost if name == "beckmann" else problem.link_cost.marginal()

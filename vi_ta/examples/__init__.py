@@ -7,6 +7,7 @@ from ..errors import unknown
 from ..problem import Problem
 from .city import grid
 from .classic import bottleneck, braess, dafermos, dafermos_times, pigou, six_link, two_route
+from .design import nine_node, sixteen_link
 
 __all__ = [
     "bottleneck",
@@ -14,14 +15,18 @@ __all__ = [
     "dafermos",
     "dafermos_times",
     "grid",
+    "nine_node",
     "pigou",
     "six_link",
+    "sixteen_link",
     "two_route",
 ]
 
 NAMES: dict[str, Callable[[], Problem]] = {
     "braess": braess,
     "dafermos": dafermos,
+    "nine-node": nine_node,
+    "sixteen-link": sixteen_link,
     "pigou": pigou,
     "six-link": six_link,
     "six-link-dynamic": lambda: six_link(dynamic=True),

@@ -42,6 +42,8 @@ class Progress:
     stranded : float
         In a dynamic problem, the share of vehicles that never arrive. Flows are an answer only
         if it is 0, whatever their gap.
+    lower_bound : float or None
+        In a design problem, what no design can beat. `objective` is then the best design's.
 
     Examples
     --------
@@ -58,6 +60,7 @@ class Progress:
     objective: float | None
     link_flow: Floats | None = field(repr=False)
     stranded: float = 0.0
+    lower_bound: float | None = None
 
 
 Callback = Callable[[Progress], object]
@@ -100,7 +103,7 @@ class _Run:
         flow = now.link_flow
         if flow is not None:
             flow = flow[: model.problem.source.network.size].copy()
-        return Progress(*self.history[-1], flow, now.stranded)
+        return Progress(*self.history[-1], flow, now.stranded, now.lower_bound)
 
     def time_is_up(self) -> bool:
         """Whether iterations must end: early, if a certificate would outlast the clock's grace."""

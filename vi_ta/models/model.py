@@ -48,6 +48,8 @@ class Iterate:
         The share of vehicles that never arrive. Such flows are no answer, however even their costs.
     remarks : tuple of str
         What the user should be told if the solve ends short of its gap. The latest count.
+    lower_bound : float, optional
+        In the search for a design, what no design can beat.
     """
 
     flows: PathFlows
@@ -61,6 +63,7 @@ class Iterate:
     found_by: str | None = None
     stranded: float = 0.0
     remarks: tuple[str, ...] = ()
+    lower_bound: float | None = None
 
     def beats(self, other: Iterate) -> bool:
         """Whether this is the better answer of the two."""

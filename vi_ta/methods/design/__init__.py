@@ -1,0 +1,1 @@
+"""The search for the best design, and for the bound that proves how good it is."""
