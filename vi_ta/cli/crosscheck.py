@@ -1,29 +1,40 @@
 """`vi-ta check` and `vi-ta compare`."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 import vi_ta
 
+from ..errors import InputError
 from .arguments import flag, pairs
 from .common import Flags, FormulationName, Overwrite, Source, with_flags
 from .robustness import Robustness, require_dynamic, show_robustness
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @with_flags
 def check(
     source: Source,
     flows: Annotated[
-        Path,
+        Path | None,
         typer.Argument(
-            metavar="FLOWS", help="Link flows, path flows, vehicles, or a folder of results."
+            metavar="FLOWS",
+            help="Link flows, path flows, vehicles, a folder of results, or a simulator's record. "
+            "A duaIterate folder is both PROBLEM and FLOWS.",
         ),
-    ],
+    ] = None,
     formulation: FormulationName = None,
     gap: Annotated[
         float | None, flag("Fail above this relative gap. Default: only if infeasible.")
+    ] = None,
+    times: Annotated[
+        Literal["modelled", "recorded"] | None,
+        flag("Judge by our model's times, or by the run's own. Default: as FLOWS suggests."),
     ] = None,
     strict: Annotated[
         bool, flag("Also decide whether link flows serve the right OD pairs.", "--strict")
@@ -38,16 +49,31 @@ def check(
     ] = None,
     out: Annotated[Path | None, flag("A folder for summary.json and the tables.")] = None,
     overwrite: Overwrite = False,
+    plot: Annotated[
+        bool, flag("For a recorded run: write gap.png, to --out or else here.", "--plot")
+    ] = False,
     robustness: Robustness = None,
     *,
     flags: Flags,
 ) -> None:
     """Certify anybody's flows: feasibility first, then the gap."""
+    from ..crosscheck.recorded.checking import is_simulators
     from ..crosscheck.sources import as_result
+    from ..io.files import refuse_to_replace, writing
     from ..io.store import check_target
 
+    if flows is None and not (Path(source).is_dir() and is_simulators(source)):
+        raise InputError("Name the FLOWS to check, after the PROBLEM.")
+    flows = flows or Path(source)
+    simulated = is_simulators(flows)
+    plot = plot or (bool(out) and simulated and flows.is_dir())
+    picture = (out or Path()) / "gap.png"
     if out:
         check_target(out, overwrite)
+    if plot:
+        refuse_to_replace(picture, overwrite)
+    if simulated and flows.is_file() and not flags.demand and ".xml" in Path(source).suffixes:
+        flags = replace(flags, demand=[str(flows)])  # a bare network has no other trips
     problem = flags.problem(source)
     require_dynamic(robustness, problem)
     given = as_result(flows)
@@ -57,6 +83,7 @@ def check(
         given,
         formulation,
         gap=gap,
+        times=times,
         strict=strict,
         tolerance=tolerance,
         time_limit=time_limit,
@@ -66,21 +93,44 @@ def check(
         decimal=flags.decimal,
         **options,
     )
+    if "iterations" in found.tables:
+        typer.echo(found.tables["iterations"].to_string(index=False, float_format="{:.4g}".format))
+        typer.echo("The last iteration:")
     typer.echo(repr(found))
     if (
         found.feasible
         and not found.meets(gap or 1e-12)
         and not (worst := found.worst_pairs(5)).empty
     ):
-        typer.echo(f"Worst OD pairs:\n{worst.to_string(index=False)}")
+        typer.echo(f"Worst OD pairs:\n{_listed(worst)}")
     if out:
         found.save(out, overwrite=overwrite)
         typer.echo(f"wrote {out}")
+    if plot and found.feasible:
+        from ..plot.recorded import recorded_gap
+
+        with writing(picture, overwrite) as scratch:
+            recorded_gap(found).savefig(scratch, dpi=150)
+        typer.echo(f"wrote {picture}")
+    if robustness and found.level == "recorded":
+        raise InputError("--robustness varies our traffic model, which this check does not use.")
     if found.feasible and "paths" in found.tables:
         # A result brings its settings. A file has been read already, in the user's own way.
         judged = given if isinstance(given, vi_ta.Result) else found.tables["paths"]
         show_robustness(robustness, problem, judged, found.formulation, options)
     raise typer.Exit(0 if found.passed else 1)
+
+
+def _listed(worst: "pd.DataFrame") -> str:
+    """A table; but routes are too long for its cells."""
+    if "quicker_route" not in worst:
+        return worst.to_string(index=False)
+    return "\n".join(
+        f"  {row.o_zone_id} -> {row.d_zone_id}: {row.volume:g} vehicles lose {row.excess_cost:.1f} s "
+        f"each. Vehicle {row.vehicle_id}, at {row.departure_time:g} s,\n"
+        f"    took   {row.link_sequence}\n    missed {row.quicker_route}"
+        for row in worst.itertuples()
+    )
 
 
 @with_flags

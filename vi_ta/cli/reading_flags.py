@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class ReadingFlags:
     demand: Annotated[
         list[str] | None,
-        flag("TNTP trips, a table or OMX; or CLASS=FILE for each class.", metavar="FILE"),
+        flag("Trips, a table or a matrix; or CLASS=FILE for each class.", metavar="FILE"),
     ] = None
     nodes: Annotated[Path | None, flag("A table of nodes, in place of node.csv.")] = None
     paths: Annotated[Path | None, flag("A CSV file of the routes that demand keeps to.")] = None
@@ -24,6 +24,7 @@ class ReadingFlags:
     turns: Annotated[
         Path | None, flag("A table of turn penalties, movements or turn restrictions.")
     ] = None
+    districts: Annotated[Path | None, flag("SUMO's districts, as zones.")] = None
     defaults: Annotated[
         Path | None, flag("A table by link_type of free_speed, lanes and capacity, for blanks.")
     ] = None
@@ -69,8 +70,11 @@ class ReadingFlags:
     def read(self, source: str) -> "Problem":
         files = self.demand or []
         plain = len(files) == 1 and (Path(files[0]).exists() or "=" not in files[0])
+        are_xml = len(files) > 1 and all(".xml" in name and "=" not in name for name in files)
         options = {field.name: getattr(self, field.name) for field in fields(ReadingFlags)}
-        options["demand"] = files[0] if plain else pairs(files, "--demand") or None
+        options["demand"] = (
+            files[0] if plain else files if are_xml else pairs(files, "--demand") or None
+        )
         options["columns"] = pairs(options.pop("column"), "--column")
         names = self.matrix or []
         if any("=" in name for name in names):

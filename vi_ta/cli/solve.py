@@ -36,6 +36,7 @@ def solve(
     ] = False,
     geojson: Annotated[Path | None, flag("Write the links to this file.")] = None,
     omx: Annotated[Path | None, flag("Write the OD costs to this file.")] = None,
+    sumo_routes: Annotated[Path | None, flag("Write the vehicles as a SUMO route file.")] = None,
     counts: Annotated[
         Path | None, flag("Compare the flows with these traffic counts: link_id and count.")
     ] = None,
@@ -62,7 +63,7 @@ def solve(
     fit_table = out / "count_comparison.csv" if out and counts else None
     if out:
         check_target(out, overwrite)
-    for path in (geojson, omx, fit_table, *pictures.values()):
+    for path in (geojson, omx, sumo_routes, fit_table, *pictures.values()):
         if path:
             refuse_to_replace(path, overwrite)
     problem = flags.problem(source)
@@ -72,6 +73,8 @@ def solve(
         options["solver"] = solver
     if geojson and problem.coordinates()["x_coord"].isna().all():
         raise InputError("--geojson needs the nodes' coordinates, and this problem has none.")
+    if sumo_routes and not problem.dynamic:
+        raise InputError("--sumo-routes needs departure times; give --duration.")
     if counts:  # so that a fault in the file shows before a long solve
         read_counts(problem.network, counts, problem.dynamic, [])
     typer.echo(repr(problem).strip("<>"))
@@ -105,7 +108,11 @@ def solve(
         result.to_geojson(geojson, overwrite=overwrite)
     if omx:
         result.to_omx(omx, overwrite=overwrite)
-    written = [path for path in (out, geojson, omx) if path]
+    if sumo_routes:
+        from ..crosscheck.recorded.exporting import write_sumo_routes
+
+        write_sumo_routes(problem, result, sumo_routes, overwrite=overwrite)
+    written = [path for path in (out, geojson, omx, sumo_routes) if path]
     if plot:
         from ..plot.fitting import fitting
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -22,10 +22,11 @@ from ..api.registry import Formulation
 from ..certify.balance import NOISE
 from ..certify.certificate import infeasible
 from ..certify.wardrop import Observed
-from ..errors import InputError
+from ..errors import InputError, unknown
 from ..io import demand as demand_files
 from ..io import exports
 from ..io.files import Reading
+from ..io.simulators.tables import holds_record
 from ..models.model import Model, Report
 from ..models.static.separable import StaticModel
 from ..problem import Problem
@@ -40,10 +41,11 @@ from .link_flows import Finding, Served, of_link_flows
 from .link_rows import read_link_flows
 from .path_rows import holds_paths, read_path_flows
 from .programs import judge_of_changed, with_circulation
+from .recorded.checking import check_recorded, is_simulators
 from .rounding import allowed_for, rounded_numbers
 from .routability import queue_delays
 from .row_times import fitted_to_rows
-from .sources import Flows, as_result, flow_table
+from .sources import ONLY_RECORDED, Flows, as_result, flow_table, holds_rows
 
 Trips = str | os.PathLike[str] | pd.DataFrame | Mapping[str, ArrayLike]  # a demand table or file
 
@@ -59,6 +61,7 @@ def check(
     formulation: str | Formulation | None = None,
     *,
     gap: float | None = None,
+    times: Literal["modelled", "recorded"] | None = None,
     strict: bool = False,
     tolerance: float = 0.0,
     time_limit: float | None = None,
@@ -76,16 +79,22 @@ def check(
         That the flows claim to solve. A `Program` judges them as it stands, with your changes.
     flows : path, DataFrame, Result, mapping, Series or array
         Link flows or path flows: a file, a table, a result or its folder, flows by link id, or an
-        array in the order of the links. A Series is read by its labels.
+        array in the order of the links. A Series is read by its labels. Or a simulator's record:
+        SUMO's `vehroute` output, a duaIterate folder, MATSim's events, UXsim's log, or a table of
+        `vehicle_id`, `link_id`, `entry_time` and `exit_time`.
     formulation : str or vi_ta.extend.Formulation, optional
         By which to judge them; by default a `Result`'s own, else as in `solve`.
     gap : float, optional
         The relative gap that they must meet to pass; by default, feasibility is enough.
+    times : {"modelled", "recorded"}, optional
+        Whether travel times come from the formulation, or from the record of a run. By default
+        they are the record's for SUMO, MATSim and a table with `entry_time`.
     strict : bool
         For link flows, also decide whether they serve the right OD pairs. If that stays undecided,
         they do not pass.
     tolerance : float
-        The error to allow in each flow, in vehicles, beyond the rounding of its digits.
+        The error to allow in each flow, in vehicles, beyond the rounding of its digits. For a
+        recorded run, the vehicles that may fail to arrive.
     time_limit : float, optional
         In seconds, for the search for routes within link flows, which `strict` and turn penalties
         need. What no verdict can do without, such as finding `logit`'s path set, is not cut short.
@@ -94,7 +103,8 @@ def check(
     columns, encoding, decimal : optional
         As in `read`.
     **options
-        Those of the formulation.
+        Those of the formulation. For a recorded run, `interval`: the seconds over which each
+        link's times are averaged, by default 60.
 
     Returns
     -------
@@ -110,16 +120,35 @@ def check(
     """
     for name, value in (("gap", gap), ("tolerance", tolerance), ("time_limit", time_limit)):
         opts.number(name, value, zero=True)
+    if times not in (None, "modelled", "recorded"):
+        raise unknown("times", times, ["modelled", "recorded"])
     flows = as_result(flows)
+    reading = Reading(encoding, decimal, dict(columns or {}))
+    table = None
+    if times is None and isinstance(problem, Problem) and not is_simulators(flows):
+        table = flow_table(problem, flows, reading) if holds_rows(flows) else None
+    if times == "recorded" or (
+        times is None and (holds_record(table) if table is not None else is_simulators(flows))
+    ):
+        if isinstance(problem, Program) or formulation is not None or served is not None:
+            raise InputError(
+                "A check by recorded times runs no model, and takes no program, formulation or "
+                "served."
+            )
+        run = flows if table is None else table
+        return check_recorded(problem, run, gap, tolerance, reading, options)
     is_program = isinstance(problem, Program)
     if isinstance(problem, Program):
         chosen, model = judge_of_changed(problem, formulation, options)
         problem = model.source
     else:
         chosen, model = judge_of(problem, flows, formulation, options)
-    flows = with_circulation(model, flows)
-    reading = Reading(encoding, decimal, dict(columns or {}))
-    table = flow_table(problem, flows, reading)
+    circulating = with_circulation(model, flows)
+    if table is None or circulating is not flows:
+        table = flow_table(problem, circulating, reading)
+    flows = circulating
+    if holds_record(table):
+        raise InputError(f"{table.source} is a record of link times; {ONLY_RECORDED}.")
     clock = Clock(time_limit)
     reading.refuse_unused_columns()
     if holds_paths(table):

@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..io import store
 from ..io.files import Reading, plain_name
 from ..io.flow_files import ALIASES, read_flows
+from ..io.xml_files import XmlFile
 from ..problem import Problem
 from ..problem.link_values import LinkValues, given_cells
 from ..problem.table import Table
@@ -23,6 +24,7 @@ from ..results.saved import load
 
 # What `check` takes: a file or a folder, a result, a table or its columns, or flows by link or class.
 Flows = os.PathLike[str] | Result | Mapping[str, ArrayLike] | LinkValues | Sequence[ArrayLike]
+ONLY_RECORDED = 'that is judged only by check, with times="recorded" (--times recorded)'
 _Given = TypeVar("_Given")
 
 
@@ -36,6 +38,11 @@ def as_result(flows: _Given) -> _Given | Result:
     return flows
 
 
+def holds_rows(flows: Flows) -> bool:
+    """Whether these are a file or a table, and so may be a record."""
+    return isinstance(flows, str | os.PathLike | pd.DataFrame | Mapping)
+
+
 def flow_table(problem: Problem, flows: Flows, reading: Reading) -> Table:
     if isinstance(flows, Result):
         flows = flows.paths
@@ -44,6 +51,8 @@ def flow_table(problem: Problem, flows: Flows, reading: Reading) -> Table:
             raise InputError(
                 f"{flows} is a folder without vi_ta's results; name the file of flows."
             )
+        if Path(flows).is_file() and XmlFile(Path(flows)).root:
+            raise InputError(f"{flows} is XML, as a simulator's record is; {ONLY_RECORDED}.")
         return read_flows(Path(flows), reading)
     if isinstance(flows, pd.Series) or (
         isinstance(flows, Mapping) and all(np.ndim(value) == 0 for value in flows.values())

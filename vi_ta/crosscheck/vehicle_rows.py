@@ -17,6 +17,7 @@ import pandas as pd
 from .._util.arrays import Floats, Ints, totals
 from ..errors import InputError, some
 from ..io.sheet import aliases_of, apply_aliases
+from ..io.simulators.tables import UXSIM_LOG, UXSIM_STATES
 from ..problem import Problem, ids
 from ..problem.paths import PathFlows, PathSet
 from ..problem.table import Table
@@ -32,30 +33,28 @@ _ALIASES = aliases_of(
 )
 _MINUTES = "departure_time_in_min"
 _CLOCK = "departure_time_hhmmss"  # beside it, DTALite's departure_time is in minutes
-_UXSIM_LOG = ("name", "dn", "orig", "dest", "t", "link_id")
-_UXSIM_STATES = ("waiting_at_origin_node", "trip_end", "trip_aborted")
 _CLOCK_TIME = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d*)?))?")
 _SAMPLE = 200  # rows, which are enough to tell routes of links from routes of nodes
 _QUARTER_HOUR = 900.0  # simulated periods start on one
 # Random departures stray from their profile by more than this many times the root of their number
 # once in 30 million lists (Kolmogorov's bound, 2 exp(-2 x^2)).
-_STRAY = 3.0
+STRAY = 3.0
 # The share of all trips that a list may lack or add. Simulators that round each pair down to whole
 # platoons lose a few percent; beyond this, the list is of another demand.
-_ROUNDED_AWAY = 0.05
+ROUNDED_AWAY = 0.05
 
 
 def holds_vehicles(table: Table) -> bool:
     """Whether the rows are vehicles with a departure time, or UXsim's log of them."""
     timed = "departure_time" in table or _MINUTES in table
-    return (timed and "start_time" not in table) or all(name in table for name in _UXSIM_LOG)
+    return (timed and "start_time" not in table) or all(name in table for name in UXSIM_LOG)
 
 
 def plain_vehicles(
     problem: Problem, table: Table, departures: Departures, notes: list[str]
 ) -> Table:
     """One row a vehicle or platoon, with its size as `flow` and its `departure_time` in seconds."""
-    if all(name in table for name in _UXSIM_LOG):
+    if all(name in table for name in UXSIM_LOG):
         table = _from_log(table)
     _realign(table, notes)
     apply_aliases(table, _ALIASES)
@@ -76,7 +75,7 @@ def _from_log(table: Table) -> Table:
     vehicle = vehicle[order]
     link = table.frame["link_id"].to_numpy()[order]
     first = np.append(True, vehicle[1:] != vehicle[:-1])[: len(link)]
-    enters = (first | (link != np.roll(link, 1))) & ~pd.Series(link).isin(_UXSIM_STATES).to_numpy()
+    enters = (first | (link != np.roll(link, 1))) & ~pd.Series(link).isin(UXSIM_STATES).to_numpy()
     routes = pd.Series(ids.escaped(link[enters])).groupby(vehicle[enters]).agg(";".join)
     vehicles = table.take(order[first])
     vehicles.rename("t", "departure_time")
@@ -198,19 +197,19 @@ def demand_violations(
         )
         return [f"the vehicles are not the demand: OD pair {some(cases, len(wrong), 5)}"]
     everyone = pairs.volume.sum()
-    if abs(found.sum() - everyone) > _ROUNDED_AWAY * everyone + platoon * np.sqrt(windows.sum()):
+    if abs(found.sum() - everyone) > ROUNDED_AWAY * everyone + platoon * np.sqrt(windows.sum()):
         return [
             f"the vehicles are not the demand: there are {found.sum():g} for {everyone:.6g} trips"
         ]
     ahead = np.abs(np.cumsum(listed - wanted, axis=1)).max(axis=1)
-    untimely = ahead > allowed + _STRAY * np.sqrt(platoon * pairs.volume)
+    untimely = ahead > allowed + STRAY * np.sqrt(platoon * pairs.volume)
     untimely |= ((listed > 0) & (wanted == 0)).any(axis=1)
     if untimely.any():
         names = some(map(problem.pair_name, np.flatnonzero(untimely)), int(untimely.sum()), 5)
         return [f"the vehicles do not depart when the demand does, for OD pair {names}"]
     together = np.abs(np.cumsum((listed / found.sum() - wanted / everyone).sum(axis=0))).max()
     # Where pairs have few vehicles, evenly spaced ones bunch: all pairs send their first at once.
-    if together * everyone > allowed.sum() + _STRAY * np.sqrt(platoon * everyone):
+    if together * everyone > allowed.sum() + STRAY * np.sqrt(platoon * everyone):
         return [
             f"the vehicles do not depart when the demand does: {together:.0%} are early or late"
         ]

@@ -1,4 +1,4 @@
-"""Demand from a file: a long table, a square one, an OMX matrix, or TNTP trips."""
+"""Demand from a file: a long table, a square one, an OMX or PTV matrix, or TNTP trips."""
 
 from __future__ import annotations
 
@@ -16,12 +16,13 @@ from ..problem import ids, matrix
 from ..problem.demand import zones_of
 from ..problem.table import Table
 from ..problem.unused import column_note
-from . import omx, periods, tntp
+from . import omx, periods, ptv, tntp
 from .files import Reading, plain_name
 from .periods import Period
 from .sheet import MISSING, Recogniser, Sheet, aliases_of, as_table, counting, decimal_mark
 from .sources import MatrixNames
-from .tabular import SUFFIXES, Place, parts, read_sheet
+from .tabular import SUFFIXES, TYPED_SUFFIXES, Place, parts, read_sheet
+from .xml_files import XmlFile
 
 ALIASES = aliases_of(
     {
@@ -190,6 +191,10 @@ def _read(
         raise InputError(
             f"{place} has no sheet named {source.class_id}. Name one of {', '.join(held)} (--matrix)."
         )
+    if suffix not in TYPED_SUFFIXES and ptv.is_matrix(place.path):
+        return ptv.read_matrix(place.path, reading), {}
+    if suffix not in SUFFIXES and place.path.is_file() and XmlFile(place.path).root:
+        raise InputError(f"{place} is XML. A simulator's trips are read only with its own network.")
     if suffix not in SUFFIXES and tntp.looks_like("trips", place.path, reading):
         return tntp.read_trips(place.path, reading)
     place = replace(place, part=name or place.part)

@@ -25,13 +25,14 @@ _NAMES = {
     "class_id": "agent_type mode",
 }
 ALIASES = aliases_of(_NAMES)
+_OF_RECORDS = ("vehicle_id", "entry_time", "exit_time")
 
 
 def read_flows(path: Path, reading: Reading) -> Table:
     """A table of link flows or of path flows, under our column names."""
     if path.suffix.lower() not in TYPED_SUFFIXES and _is_tntp(path, reading):
         return _tntp(path, reading)
-    return read_table(path, reading, [*_NAMES, "pce_ab"], ALIASES)
+    return read_table(path, reading, [*_NAMES, "pce_ab", *_OF_RECORDS], ALIASES)
 
 
 def _is_tntp(path: Path, reading: Reading) -> bool:

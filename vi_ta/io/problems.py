@@ -18,6 +18,7 @@ from .demand import DemandOptions
 from .draft import Draft
 from .files import Reading
 from .gmns.network import NetworkOptions
+from .simulators.opening import SimulatedDraft, simulated_network
 from .sources import Arguments, Defaults, FilePath, MatrixNames, TableSource
 
 
@@ -29,6 +30,7 @@ def read(
     paths: TableSource | None = None,
     classes: TableSource | None = None,
     turns: TableSource | None = None,
+    districts: FilePath | None = None,
     defaults: FilePath | Defaults | None = None,
     cost: str | LinkCost | None = None,
     toll_factor: float | None = None,
@@ -51,7 +53,7 @@ def read(
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
 ) -> Problem:
-    """Read a problem from TNTP or GMNS files, or from those of another assignment tool.
+    """Read a problem from TNTP or GMNS files, or from those of another tool or simulator.
 
     Whatever in the input could change the answer is either used, or named in `problem.notes`.
     Each option overrides what the files say. A table may be CSV, Excel, Parquet or a GIS layer.
@@ -60,15 +62,19 @@ def read(
     ----------
     source : path, str or DataFrame
         A folder, its network file (such as `*_net.tntp`, `link.csv` or `roads.gpkg`), a table of
-        links, or `"example:NAME"`.
+        links, or `"example:NAME"`. Or SUMO's `.net.xml` or `.sumocfg`, a duaIterate folder, or
+        MATSim's network.
     demand : path, DataFrame, matrix or mapping, optional
-        TNTP trips, a long or square table, an OMX file, or anything that `Problem` takes; or one
-        of those for each class id. By default it is the folder's own.
+        TNTP trips, a long or square table, an OMX, `$O` or `$V` matrix, or anything that `Problem`
+        takes; or one of those for each class id. By default it is the folder's own. With a
+        simulator's network, also SUMO's trips, flows or routes, a list of those, or MATSim's events.
     nodes, paths, classes : path or DataFrame, optional
         Those tables of `Problem`; by default the folder's `node.csv`, `path.csv` and `class.csv`.
     turns : path or DataFrame, optional
         The turn table of `Problem`, GMNS's movements or AequilibraE's turn restrictions; by default
         the folder's own.
+    districts : path, optional
+        For SUMO's network, the file of its districts (`<taz>`), which are then zones.
     defaults : path, DataFrame or mapping, optional
         Values for blank cells by link type, as in `Problem`.
     cost : str or LinkCost, optional
@@ -143,9 +149,23 @@ def read(
     factors = {"toll_factor": toll_factor, "distance_factor": distance_factor}
     overrides = {name: value for name, value in factors.items() if value is not None}
 
-    draft = Draft(
-        source if isinstance(source, pd.DataFrame) else Path(source), nodes, options, reading
-    )
+    place = source if isinstance(source, pd.DataFrame) else Path(source)
+    draft: Draft
+    if isinstance(place, Path) and (file := simulated_network(place.expanduser(), reading)):
+        stated: Arguments = {"nodes": nodes, "turns": turns, "unlisted_turns": unlisted_turns}
+        stated |= {"defaults": defaults, "dialect": dialect, "capacity_per": capacity_per}
+        stated |= {"length_unit": length_unit, "speed_unit": speed_unit, "time_unit": time_unit}
+        stated |= {"period_hours": period_hours, "through_zones": through_zones}
+        if refused := [name for name, value in stated.items() if value is not None]:
+            raise InputError(
+                f"{refused[0]} does not apply to a simulator's network. To alter what is read, use "
+                "problem.changed."
+            )
+        draft = SimulatedDraft(file, districts, period, reading)
+    elif districts is not None:
+        raise InputError("districts applies to SUMO's networks only. Give the nodes a zone_id.")
+    else:
+        draft = Draft(place, nodes, options, reading)
     draft.add_table("classes", classes)
     draft.add_demand(demand, DemandOptions(matrix, mapping, drop_unknown_zones), set(overrides))
     draft.finish_network(through_zones)

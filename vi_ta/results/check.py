@@ -18,12 +18,17 @@ LEVELS = {
     "balance": "link flows balance at every node; whether they serve the right OD pairs is not proved",
     "routes": "routes exist that serve every OD pair within these link flows",
     "paths": "the path flows serve every OD pair on legal routes",
+    "recorded": "the vehicles drove legal routes; their times are the record's, and no model of ours",
 }
 TAKEN_AS_EXACT = (
     "The flows have too few digits to allow for their rounding, and are taken as exact (see "
     "tolerance)."
 )
 UNDECIDED = "The search for routes within the flows ended undecided; only balance is proved."
+INCOMPLETE = (
+    "Not every trip of the demand arrived in the record, so the run passes no target gap (see "
+    "tolerance)."
+)
 _FULL_PRECISION = 1e-13  # rounding that moves a gap by less is that of arithmetic, and not shown
 
 
@@ -35,8 +40,8 @@ class Check(Certificate):
     ----------
     formulation : str
         By which the flows were judged.
-    level : {"balance", "routes", "paths"}
-        How much of feasibility was tested.
+    level : {"balance", "routes", "paths", "recorded"}
+        How much of feasibility was tested; `"recorded"` for a run judged by its own times.
     target_gap : float or None
         The gap that was asked for, if any.
     rounding : float
@@ -45,7 +50,8 @@ class Check(Certificate):
     notes : tuple of str
         On how the flows and the problem were read.
     tables : mapping of DataFrame
-        `links` and `od`; for path flows, `paths`; for dynamic ones, `times`.
+        `links` and `od`; for path flows, `paths`; for dynamic ones, `times`. For a recorded run,
+        `links`, `od`, `times` and `vehicles`; for a duaIterate folder, `iterations` too.
 
     Examples
     --------
@@ -78,10 +84,18 @@ class Check(Certificate):
     def meets(self, gap: float) -> bool:
         # Below zero, a gap is rounding error, and no nearer to equilibrium than one above.
         within = self.relative_gap is not None and abs(self.relative_gap) <= gap
-        return self.feasible and within and UNDECIDED not in self.notes
+        return self.feasible and within and not {UNDECIDED, INCOMPLETE} & set(self.notes)
+
+    @property
+    def noise(self) -> float | None:
+        """For a recorded run, the relative gap below which its own means nothing.
+
+        It is how far the costs of the vehicles' own routes miss their recorded trip times.
+        """
+        return self.details.get("noise") if self.level == "recorded" else None
 
     def worst_pairs(self, count: int = 10) -> pd.DataFrame:
-        """For path flows: the OD pairs that spend most above their least cost."""
+        """For path flows or a recorded run: the OD pairs that spend most above their least cost."""
         od = self.tables["od"] if "od" in self.tables else pd.DataFrame()
         if "excess_cost" not in od:
             return pd.DataFrame()
@@ -91,6 +105,8 @@ class Check(Certificate):
     @property
     def verdict(self) -> str:
         """One sentence on the flows."""
+        if self.relative_gap is None and self.level == "recorded":
+            return "FAILED by recorded times: some routes are not legal, so the run has no gap."
         if self.relative_gap is None:
             return "FAILED: the flows are infeasible, so they have no gap."
         if UNDECIDED in self.notes:
@@ -98,6 +114,8 @@ class Check(Certificate):
                 f"UNDECIDED: the flows balance, with relative gap {self.relative_gap:.4e}, but "
                 "routes that serve every OD pair were neither found nor ruled out."
             )
+        if self.noise is not None:
+            return self._recorded_verdict(self.relative_gap, self.noise)
         found = f"feasible, relative gap {self.relative_gap:.4e}"
         if self.target_gap is None:
             return f"Checked: {found}. No target gap was given."
@@ -109,6 +127,16 @@ class Check(Certificate):
             + " The digits are too few to show that target." * coarse
         )
 
+    def _recorded_verdict(self, gap: float, noise: float) -> str:
+        opening = "Checked" if self.target_gap is None else "Passed" if self.passed else "FAILED"
+        target = "" if self.target_gap is None else f", target {self.target_gap:g}"
+        text = f"{opening} by recorded times: relative gap {gap:.4e}{target}, noise {noise:.1e}."
+        text += " The gap is within the noise." * (gap <= noise)
+        if INCOMPLETE in self.notes:
+            lost = self.details["never_entered"] + self.details["never_arrived"]
+            text += f" {lost:g} vehicles never arrived." if lost else " The demand is another."
+        return text
+
     @property
     def _shown_rounding(self) -> float:
         is_exact = TAKEN_AS_EXACT in self.notes or self.rounding <= _FULL_PRECISION
@@ -118,7 +146,8 @@ class Check(Certificate):
         return self.verdict
 
     def rows(self) -> list[tuple[str, str]]:
-        rows = [("formulation", self.formulation), *super().rows()]
+        judge = "judged by" if self.level == "recorded" else "formulation"
+        rows = [(judge, self.formulation), *super().rows()]
         if self.feasible:
             rows.insert(2, ("level proved", f"{self.level}: {LEVELS[self.level]}"))
         if self.feasible and self._shown_rounding:
