@@ -33,10 +33,12 @@ from ..problem import Problem
 from ..problem.paths import PathFlows
 from ..problem.table import Table
 from ..problem.turn_links import restated
+from ..programs.design.reduction import DesignModel
 from ..results.check import TAKEN_AS_EXACT, Check
 from ..results.result import Result
 from ..results.user_tables import own_rows
 from . import gap_band
+from .designs import of_design
 from .link_flows import Finding, Served, of_link_flows
 from .link_rows import read_link_flows
 from .path_rows import holds_paths, read_path_flows
@@ -81,7 +83,8 @@ def check(
         Link flows or path flows: a file, a table, a result or its folder, flows by link id, or an
         array in the order of the links. A Series is read by its labels. Or a simulator's record:
         SUMO's `vehroute` output, a duaIterate folder, MATSim's events, UXsim's log, or a table of
-        `vehicle_id`, `link_id`, `entry_time` and `exit_time`.
+        `vehicle_id`, `link_id`, `entry_time` and `exit_time`. For a design problem, it is the
+        design, such as a table with `toll`; its flows are solved for.
     formulation : str or vi_ta.extend.Formulation, optional
         By which to judge them; by default a `Result`'s own, else as in `solve`.
     gap : float, optional
@@ -125,7 +128,12 @@ def check(
     flows = as_result(flows)
     reading = Reading(encoding, decimal, dict(columns or {}))
     table = None
-    if times is None and isinstance(problem, Problem) and not is_simulators(flows):
+    if (
+        times is None
+        and formulation is None
+        and isinstance(problem, Problem)
+        and not is_simulators(flows)
+    ):
         table = flow_table(problem, flows, reading) if holds_rows(flows) else None
     if times == "recorded" or (
         times is None and (holds_record(table) if table is not None else is_simulators(flows))
@@ -143,15 +151,18 @@ def check(
         problem = model.source
     else:
         chosen, model = judge_of(problem, flows, formulation, options)
-    circulating = with_circulation(model, flows)
-    if table is None or circulating is not flows:
-        table = flow_table(problem, circulating, reading)
-    flows = circulating
-    if holds_record(table):
+    flows = with_circulation(model, flows)
+    if isinstance(model, DesignModel):
+        table = None
+    elif table is None:
+        table = flow_table(problem, flows, reading)
+    if table is not None and holds_record(table):
         raise InputError(f"{table.source} is a record of link times; {ONLY_RECORDED}.")
     clock = Clock(time_limit)
     reading.refuse_unused_columns()
-    if holds_paths(table):
+    if table is None:
+        report, level, rounding = of_design(model, flows, reading, clock)
+    elif holds_paths(table):
         remake = None if is_program else with_interval(problem, flows, formulation, options)
         model = fitted_to_rows(model, [table], remake, reading.notes)
         if served is not None:
