@@ -65,6 +65,7 @@ nav:
       - examples/6_queues_and_spillback.md
       - examples/7_why_dynamics_needs_a_vi.md
       - examples/8_control_and_departure_time.md
+      - examples/9_change_the_inequality.md
   - Formulations:
       - beckmann: formulations/beckmann.md
       - system-optimum: formulations/system-optimum.md
@@ -72,6 +73,7 @@ nav:
       - logit: formulations/logit.md
       - network-design: formulations/network-design.md
       - static-vi: formulations/static-vi.md
+      - mixed: formulations/mixed.md
       - ctm-vi: formulations/ctm-vi.md
       - mn-vi: formulations/mn-vi.md
       - mn-control: formulations/mn-control.md
@@ -89,6 +91,7 @@ nav:
       - planning.md
       - large-networks.md
       - programs.md
+      - inequalities.md
       - dynamic.md
       - dynamic-checks.md
       - checking.md

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import dynamic
 import first_solve
+import inequalities
 import optima
 import peers
 import planning
@@ -21,6 +22,7 @@ PARTS = (
     "regional",
     "first-solve",
     "programs",
+    "inequalities",
     *solves.PARTS,
     *planning.PARTS,
     *dynamic.PARTS,
@@ -45,6 +47,7 @@ def main() -> None:
         "regional": lambda: regional.run(arguments.tap_b),
         "first-solve": first_solve.run,
         "programs": programs.run,
+        "inequalities": inequalities.run,
         **solves.PARTS,
         **planning.PARTS,
         **dynamic.PARTS,

@@ -21,7 +21,6 @@ from pyomo.repn import generate_standard_repn
 
 from .._util.clock import Clock
 from ..errors import InputError, SolverError, some
-from ..solvers.conic import NO_IPOPT
 from ..solvers.ipopt import Bridge
 
 _FEASIBILITY = 1e-5  # the share of a limit by which it may be passed; Ipopt itself keeps to 1e-4
@@ -149,10 +148,7 @@ class PyomoProgram:
             return None
         assert solver is not None
         if (found := _found(solver)) is None:
-            raise SolverError(
-                f"Pyomo cannot run the solver {solver!r}. Leave it out to use Ipopt."
-                + f" {NO_IPOPT}" * (find_spec("cyipopt") is None)
-            )
+            raise SolverError(f"Pyomo cannot run the solver {solver!r}. Leave it out to use Ipopt.")
         if not hasattr(self.model, "dual"):
             self.model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         like_ipopt = any(word in Path(name).name for word in ("ipopt", "pounce"))
