@@ -14,6 +14,7 @@ import peers
 import planning
 import programs
 import regional
+import simulators
 import solves
 from measure import ROOT, markdown
 
@@ -27,6 +28,7 @@ PARTS = (
     *planning.PARTS,
     *dynamic.PARTS,
     *optima.PARTS,
+    *simulators.PARTS,
 )
 
 
@@ -52,6 +54,7 @@ def main() -> None:
         **planning.PARTS,
         **dynamic.PARTS,
         **optima.PARTS,
+        **simulators.PARTS,
     }
     for name in arguments.parts:
         table = markdown(parts[name]())

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .analysis.derivatives import sensitivity
     from .analysis.diagnosis import diagnose
     from .analysis.entropy import max_entropy
+    from .analysis.gradients import gradient
     from .analysis.reloading import distances
     from .analysis.robustness import robustness
     from .api.explaining import explain, options
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from .certify.certificate import Certificate
     from .comparison.comparing import Comparison, compare
     from .crosscheck.checking import check
+    from .crosscheck.recorded.exporting import to_vehicles, write_sumo_routes
     from .io.problems import read
     from .io.writers import write
     from .problem import Problem
@@ -58,6 +60,7 @@ __all__ = [
     "explain",
     "extend",
     "formulations",
+    "gradient",
     "load",
     "make_dynamic",
     "max_entropy",
@@ -69,7 +72,9 @@ __all__ = [
     "solve",
     "sweep",
     "testing",
+    "to_vehicles",
     "write",
+    "write_sumo_routes",
 ]
 
 # Where each name lives. It is imported when first used, so that `import vi_ta` is quick.
@@ -97,10 +102,13 @@ _HOMES = {
     "options": "api.explaining",
     "read": "io.problems",
     "robustness": "analysis.robustness",
+    "gradient": "analysis.gradients",
     "sensitivity": "analysis.derivatives",
     "solve": "api.solving",
     "sweep": "sweeps.sweep",
+    "to_vehicles": "crosscheck.recorded.exporting",
     "write": "io.writers",
+    "write_sumo_routes": "crosscheck.recorded.exporting",
 }
 
 

@@ -7,6 +7,7 @@ from .errors import InputError
 from .language.cell_network import CellNetwork
 from .language.dynamic_routes import DynamicRoutes
 from .language.equations import Equations
+from .language.equilibrium import Equilibrium
 from .language.flows import Flows
 from .language.frozen import frozen
 from .language.integral import Integral
@@ -39,6 +40,7 @@ from .models.static.interacting import InteractingModel
 from .models.static.separable import StaticModel
 from .problem.link_values import LinkValues
 from .problem.paths import PathFlows, PathSet
+from .results.counted import counted_links
 
 __all__ = [
     "DYNAMIC_METHODS",
@@ -54,6 +56,7 @@ __all__ = [
     "ControlModel",
     "DepartureModel",
     "Equations",
+    "Equilibrium",
     "Flows",
     "Formulation",
     "INTERACTING_METHODS",
@@ -75,6 +78,7 @@ __all__ = [
     "Task",
     "Traffic",
     "choice_set",
+    "counted_links",
     "dynamic_method",
     "control_program",
     "formulation",

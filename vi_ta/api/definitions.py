@@ -10,6 +10,7 @@ from typing import Literal
 from ..errors import InputError, unknown
 from ..language.statement import Statement
 from ..methods import selection
+from ..methods.design.bracketing import BRACKETING
 from ..methods.dynamic.optimum_model import OptimumModel
 from ..methods.method import Method, Task
 from ..models.dynamic.departure import DepartureModel
@@ -98,7 +99,7 @@ def formulation(
         selection.STATIC_METHODS,
         selection.default_method,
     )
-    known = {method.name: method for method in (usual if dynamic else _STATIC)}
+    known = {method.name: method for method in (usual if dynamic else (*_STATIC, BRACKETING))}
     for method in methods or ():
         if method not in known:
             raise unknown("dynamic method" if dynamic else "static method", method, known)

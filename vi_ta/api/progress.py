@@ -83,6 +83,9 @@ def showing(label: str, gap: float | None, wanted: bool | None) -> Iterator[list
     with _line(f"{label}: setting up") as line:
 
         def update(now: Progress) -> None:
+            if now.lower_bound is not None:
+                line.text = f"{label}: best {now.objective:.8g}, bound {now.lower_bound:.8g}"
+                return
             line.text = f"{label}: iteration {now.iteration}, gap {now.relative_gap:.2e}"
             if gap is not None:
                 line.text += f", target {gap:g}"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
@@ -13,7 +13,7 @@ import numpy as np
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from scipy import sparse
 
-from .._util.arrays import Floats, Ints
+from .._util.arrays import Bools, Floats, Ints
 from ..costs import LinkCost
 from ..costs.base import finite_slope
 from ..costs.interacting import Interacting
@@ -22,7 +22,7 @@ from ..errors import InputError, unknown
 from ..models.static.interacting import LinkTimes, interacting_times
 from ..models.static.logit import path_sizes
 from ..problem import Problem, ids
-from ..problem.link_values import LinkValues
+from ..problem.link_values import LinkValues, given_cells, link_places
 from ..problem.paths import PathSet
 from .polytope import Polytope
 
@@ -81,6 +81,59 @@ class Links:
         if given is None:
             return np.full(self.count, missing)
         return self.problem.link_values(given, name, missing)
+
+    def chosen(self, given: str | Collection[Hashable] | None, name: str) -> Bools:
+        """Whether each link is among those that an option of the formulation names.
+
+        Parameters
+        ----------
+        given : collection, str or None
+            Link ids or pairs of end nodes; a link column that is above zero on those links; or
+            None for all links.
+        name : str
+            The option's name, for error messages.
+
+        Examples
+        --------
+        >>> import vi_ta
+        >>> from vi_ta.extend import Links
+        >>> Links(vi_ta.examples.pigou()).chosen([2], "tolled").tolist()
+        [False, True]
+        """
+        if given is None or isinstance(given, str):
+            return self.values(given, name, float(given is None)) > 0
+        listed = list(given) if isinstance(given, Collection) else [given]
+        if isinstance(given, Mapping) or any(isinstance(x, bool | np.bool_) for x in listed):
+            raise InputError(f"{name} must list link ids, or name a column of the link table.")
+        labels = [tuple(label) if isinstance(label, list) else label for label in listed]
+        return np.isin(np.arange(self.count), link_places(self.problem.network, labels, name))
+
+    def groups(self, given: LinkValues | None, name: str, among: Bools) -> sparse.csr_array:
+        """A matrix with a row a link and a column a group, from an option that labels links.
+
+        Parameters
+        ----------
+        given : str, mapping, sequence or None
+            Each link's label, in any form that `values` takes. A link without one is a group alone.
+        name : str
+            The option's name, for error messages.
+        among : array of bool
+            The links to group. Any other link with one of their labels joins that group.
+
+        Examples
+        --------
+        >>> import numpy as np, vi_ta
+        >>> from vi_ta.extend import Links
+        >>> Links(vi_ta.examples.pigou()).groups(["a", "a"], "projects", np.ones(2, bool)).shape
+        (2, 1)
+        """
+        group = np.arange(self.count)
+        if given is not None:
+            places, cells = given_cells(self.problem.network, self.problem.links, given, name)
+            labelled = ~cells.blank(cells.frame.columns[0])
+            labels = [ids.key(label) for label in cells.frame.iloc[:, 0][labelled]]
+            group[places[labelled]] = self.count + np.unique(labels, return_inverse=True)[1]
+        return sparse.csr_array(group[:, None] == np.unique(group[among]), dtype=float)
 
     def times(
         self,

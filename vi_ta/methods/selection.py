@@ -22,6 +22,7 @@ from ..programs.static.convex_model import ConvexModel
 from ..programs.static.reduction import StaticReduction
 from .averaging import FW, MSA
 from .columns import COLUMNS, is_small
+from .design.bracketing import BRACKETING
 from .direct import DIRECT
 from .dynamic.departures import PERCEIVED_TIMES
 from .dynamic.marching import MARCHING
@@ -43,7 +44,7 @@ DYNAMIC_METHODS = (EPM, MSA, QUEUE, MARCHING)
 DEPARTURE_METHODS = (PERCEIVED_TIMES, MSA, EPM)
 OPTIMUM_METHODS = (DESCENT, DIRECT)
 CONTROL_METHODS = (RECEDING_HORIZON, DIRECT)
-GENERAL_METHODS = (COLUMNS, EPM)  # between them they take any statement
+GENERAL_METHODS = (COLUMNS, EPM, BRACKETING)  # between them they take any statement
 _OURS = (*STATIC_METHODS, *LOGIT_METHODS, *INTERACTING_METHODS)
 
 # The closed-form projection takes over from the quadratic program on large problems.
@@ -147,6 +148,8 @@ class Selection:
 
     def _fitting(self, model: Model) -> tuple[Method, ...]:
         """The one to prefer comes first."""
+        if isinstance(model, BRACKETING.needs):
+            return (BRACKETING,)
         if isinstance(model, ConvexModel):
             return (COLUMNS,) if model.outer.frozen else (COLUMNS, DIRECT)
         methods = self._listed

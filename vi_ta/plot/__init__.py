@@ -7,6 +7,7 @@ figure of yours.
 from .iterates import steps
 from .maps import network
 from .player import Animation, animation
+from .recorded import recorded_gap
 from .scatter import counts
 from .schedules import departures
 from .series import convergence, cumulative, paths
@@ -22,5 +23,6 @@ __all__ = [
     "departures",
     "network",
     "paths",
+    "recorded_gap",
     "steps",
 ]

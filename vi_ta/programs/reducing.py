@@ -18,6 +18,8 @@ from ..models.model import Model
 from ..models.static.separable import StaticModel
 from ..problem import Problem
 from . import from_models
+from .design.reduction import DesignReduction
+from .design.upper_level import UpperLevel
 from .dynamic.plan_reduction import PlanReduction
 from .dynamic.reduction import DynamicReduction
 from .reduction import ControlReduction, Reduction
@@ -44,7 +46,9 @@ def reduction_of(
         base = _model(name, maker, problem, options)
     costs = from_models.changed_costs(base)
 
-    def static(outer: OuterProgram, model: StaticModel) -> StaticReduction:
+    def static(outer: OuterProgram | UpperLevel, model: StaticModel) -> Reduction:
+        if isinstance(outer, UpperLevel):
+            return DesignReduction(model, outer, options.get("backend", "cvxpy"))
         found = StaticReduction(model, outer, find_multipliers, options.get("backend", "cvxpy"))
         if found.prefers_direct:
             found.explicit()

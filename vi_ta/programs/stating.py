@@ -16,6 +16,7 @@ from .._util import options as opts
 from .._util.options import Options
 from ..errors import InputError
 from ..language.dynamic_routes import DynamicRoutes, ModelMaker
+from ..language.equilibrium import equilibrium_of
 from ..language.frozen import frozen
 from ..language.model_costs import ModelCost
 from ..language.polytope import fits
@@ -30,6 +31,7 @@ from ..models.static.separable import StaticModel
 from ..problem import Problem
 from ..problem.paths import PathFlows
 from ..routing.enumeration import TooManyRoutes
+from .design.upper_level import UpperLevel
 from .dynamic.plan_reduction import PlanReduction
 from .dynamic.reduction import DynamicReduction
 from .reduction import Reduction
@@ -94,10 +96,18 @@ class StaticFunction(StatingFunction):
             return statement
         return with_costs(statement, black_box(model.problem, path_costs=options["path_costs"]))
 
-    def outer(self, model: StaticModel, options: Options, explicit: bool) -> OuterProgram:
+    def outer(
+        self, model: StaticModel, options: Options, explicit: bool
+    ) -> OuterProgram | UpperLevel:
         listed = options.get("backend", "cvxpy") != "cvxpy" or "path_costs" in options
+
+        def read(listed: bool) -> OuterProgram | UpperLevel:
+            statement = self._state(model, listed, options)
+            drivers = equilibrium_of(statement)
+            return OuterProgram(statement) if drivers is None else UpperLevel(statement, drivers)
+
         return _token_first(
-            lambda listed: OuterProgram(self._state(model, listed, options)),
+            read,
             lambda outer: outer.uses_routes,
             listed or (explicit and fits(model.problem)),
         )

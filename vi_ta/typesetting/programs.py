@@ -12,11 +12,13 @@ from ..problem import Problem
 from ..problem.paths import PathFlows
 from ..problem.turn_links import restated
 from ..programs.cvxpy_program import CvxpyProgram
+from ..programs.design.reduction import DesignReduction
 from ..programs.dynamic.reduction import DynamicReduction
 from ..programs.reduction import Reduction
 from ..programs.static.reduction import StaticReduction
 from . import inequalities
 from .conditions import condition_sections
+from .designs import design_sections
 from .families import family_sections
 from .notation import WIDTH, Plain, Row, Section
 from .rows import outline, program_sections
@@ -61,6 +63,8 @@ def statement_sections(reduction: Reduction, notation: Plain) -> list[Section]:
     variables, constraints = program.sizes()
     counts = f"{variables:,} variables, {constraints:,} constraints"
     sizes = problem_section(reduction.base.source, counts)
+    if isinstance(reduction, DesignReduction):
+        return [sizes, *design_sections(reduction, notation, fits_a_page(reduction.base.source))]
     if not isinstance(reduction, StaticReduction):
         return [sizes, *family_sections(program.model, program.constraints, notation)]
     if not isinstance(program, CvxpyProgram):
