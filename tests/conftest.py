@@ -18,6 +18,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# Small problems would run their kernels in Python, which hides the faults of compiled code.
+os.environ.setdefault("VI_TA_COMPILE", "1")
+
 ROOT = Path(__file__).resolve().parent.parent
 
 

@@ -33,6 +33,23 @@ def test_a_cache_that_names_a_renamed_class_is_dropped(tmp_path, monkeypatch):
         del sys.modules["upgraded"]
 
 
+def test_a_cache_is_dropped_when_a_helper_of_another_file_changes(tmp_path, monkeypatch):
+    monkeypatch.setenv("VI_TA_COMPILE", "1")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.syspath_prepend(tmp_path)
+    header = "from vi_ta._util.compiled import helper, kernel\n"
+    calling = "from called import factor\n@kernel\ndef scaled(x):\n    return factor() * x\n"
+    (tmp_path / "calling.py").write_text(header + calling)
+    for factor in (2, 3):
+        (tmp_path / "called.py").write_text(f"{header}@helper\ndef factor(): return {factor}\n")
+        for index in tmp_path.rglob("*.nbi"):  # a file's time may be as coarse as seconds
+            os.utime(index, (index.stat().st_mtime - 5,) * 2)
+        os.utime(tmp_path / "calling.py", (1e9, 1e9))
+        importlib.invalidate_caches()
+        assert importlib.import_module("calling").scaled(7) == 7 * factor
+        del sys.modules["calling"], sys.modules["called"]
+
+
 @pytest.fixture
 def kernel_of(tmp_path, monkeypatch):
     def made(body):

@@ -6,8 +6,8 @@ would cost. Where Python objects to something that compiled code passes over, su
 the call is undone and made again, compiled. Otherwise a kernel must give the same answer in Python:
 it widens a float32 before it computes with it, and neither adds two booleans nor inverts one by `~`.
 
-numba's cache watches only the file that a kernel is in, so a kernel calls no compiled code of
-another file.
+A kernel may call the helpers of another file if it imports them by name. Its cache is dropped when
+that file changes, though not when a file changes from which it takes only constants.
 """
 
 from __future__ import annotations
@@ -100,6 +100,8 @@ def compile_seconds() -> float:
 class _Kernel:
     """A function that is compiled once that is quicker than to run it in Python."""
 
+    __wrapped__: Callable[..., object]
+
     def __init__(self, function: Callable[..., object], **options: bool) -> None:
         functools.update_wrapper(self, function)
         self._function = function
@@ -130,12 +132,10 @@ class _Kernel:
     @functools.cached_property
     def _seconds_allowed(self) -> float:
         """How long the kernel may run in Python: not at all, if it is in the cache."""
-        written = Path(self._function.__code__.co_filename)
-        with suppress(OSError):
-            for index in _cache_indices(self.dispatcher(), self._function):
-                if index.stat().st_mtime >= written.stat().st_mtime:
-                    return 0.0
-        return _PATIENCE * _SECONDS_A_BYTE * _code_size(self._function, set())
+        if _cache_indices(self.dispatcher(), self._function):
+            return 0.0
+        size = sum(len(each.__code__.co_code) for each in _reached(self._function))
+        return _PATIENCE * _SECONDS_A_BYTE * size
 
     @contextmanager
     def _in_python(self, arrays: list[np.ndarray], tiny: bool) -> Iterator[None]:
@@ -186,15 +186,15 @@ def _as_from_numba(value: object) -> object:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _code_size(function: object, seen: set[FunctionType]) -> int:
-    """The bytes of code in a function, and in those of its file that it calls."""
-    function = getattr(function, "__wrapped__", function)
-    if not isinstance(function, FunctionType) or function in seen:
-        return 0
-    seen.add(function)
-    called = (function.__globals__.get(name) for name in function.__code__.co_names)
-    own = (each for each in called if getattr(each, "__module__", None) == function.__module__)
-    return len(function.__code__.co_code) + sum(_code_size(each, seen) for each in own)
+def _reached(function: Callable[..., object]) -> list[Callable[..., object]]:
+    """A kernel's function, and the helpers and kernels that are compiled with it."""
+    found = [function]
+    for caller in found:
+        for called in map(caller.__globals__.get, caller.__code__.co_names):
+            called = called.__wrapped__ if isinstance(called, _Kernel) else called
+            if isinstance(called, FunctionType) and called not in found:
+                found.append(called)
+    return found
 
 
 def _cache_indices(dispatcher: Dispatcher, function: Callable[..., object]) -> list[Path]:
@@ -204,18 +204,25 @@ def _cache_indices(dispatcher: Dispatcher, function: Callable[..., object]) -> l
 
 
 def _drop_outdated(dispatcher: Dispatcher, function: Callable[..., object]) -> None:
-    """Delete an index of the function's cache that names a class which no longer exists.
+    """Delete an index of the function's cache that is older than any of its code.
 
-    An upgrade leaves the old cache behind, and numba fails on it before it sees that it is old.
+    numba watches only the kernel's own file. And where an upgrade has left an old cache behind that
+    names a class which no longer exists, numba fails on it before it sees that it is old.
     """
+    files = {Path(each.__code__.co_filename) for each in _reached(function)}
+    written = max((file.stat().st_mtime for file in files if file.exists()), default=0.0)
     for index in _cache_indices(dispatcher, function):
         with suppress(OSError):  # another process has been here first
-            try:
-                with index.open("rb") as file:
-                    pickle.load(file)  # numba's version
-                    pickle.load(file)
-            except (AttributeError, ImportError):
+            if index.stat().st_mtime < written or not _is_readable(index):
                 index.unlink()
+
+
+def _is_readable(index: Path) -> bool:
+    with index.open("rb") as file, suppress(AttributeError, ImportError):
+        pickle.load(file)  # numba's version
+        pickle.load(file)
+        return True
+    return False
 
 
 @functools.cache

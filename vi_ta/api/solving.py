@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -16,7 +17,7 @@ from .._util.options import Options
 from .._util.warn import warn
 from ..errors import InputError, NotConvergedWarning
 from ..io import exports
-from ..methods.driver import Callback, drive
+from ..methods.driver import Callback, drive, history_table
 from ..methods.method import Method, Task
 from ..methods.selection import GENERAL_METHODS, Selection
 from ..methods.static.warm_bushes import start_from
@@ -225,7 +226,7 @@ def run(
         settings=opts.recorded(options) | model.settings() | changed,
         notes=(*problem.notes, *notes, *report.notes),
         tables=user_tables(model, report.tables | dual_tables, outcome.flows)
-        | {"history": outcome.history}
+        | {"history": partial(history_table, outcome.rows)}
         | exports.place_tables(problem),
     )
     if not result.converged:

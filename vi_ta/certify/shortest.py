@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra, johnson
+from scipy.sparse.csgraph import johnson
 
 from .._util import workers
 from .._util.arrays import Floats, Ints, grouped, rows, starts
@@ -16,7 +16,6 @@ from ..problem.paths import PathSet
 from .labels import TOGETHER, Adjacency, fill_labels
 
 _LABELS = 4_000_000  # distances held at a time
-_COMPILED = 20_000  # origins times arcs, below which SciPy takes under a millisecond
 
 
 def distances(
@@ -31,13 +30,11 @@ def distances(
     arc_cost = problem.network.arc_values(np.where(allowed, cost, np.inf))
     targets = np.arange(graph.vertices) if targets is None else targets
     sources = graph.source[origins]
-    negative = arc_cost.min() < 0
-    if negative or len(origins) * len(arc_cost) < _COMPILED:
+    if arc_cost.min() < 0:
         matrix = _matrix(graph, arc_cost)
-        search = johnson if negative else dijkstra
         batch = max(1, _LABELS // graph.vertices)
         for first in range(0, len(origins), batch):
-            yield first, search(matrix, indices=sources[first : first + batch])[:, targets]
+            yield first, johnson(matrix, indices=sources[first : first + batch])[:, targets]
         return
     out, order = grouped(graph.tail, graph.vertices)
     arcs = Adjacency(out.astype(np.uint32), graph.head[order].astype(np.uint32), arc_cost[order])

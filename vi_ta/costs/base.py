@@ -30,8 +30,10 @@ def cost_table(
     shape: float, base: Floats, weight: Floats, capacity: Floats | float, power: Floats | float
 ) -> Floats:
     """A cost table with one row a link, no knee and no preload."""
-    columns = np.broadcast_arrays(shape, base, weight, capacity, power, 0.0, 0.0, 0.0)
-    return np.ascontiguousarray(np.column_stack(columns), dtype=float)
+    table = np.zeros((len(base), PRELOAD + 1))
+    for place, column in enumerate((shape, base, weight, capacity, power)):
+        table[:, place] = column
+    return table
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,7 @@ class Progress:
 
 
 Callback = Callable[[Progress], object]
+HistoryRow = tuple[int, float, float, float | None]  # iteration, seconds, gap and objective
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +72,16 @@ class Outcome:
     """The best flows of a run, and their certificate."""
 
     report: Report
-    history: pd.DataFrame
+    rows: list[HistoryRow]
     stop_reason: str
     flows: PathFlows
     found_by: str
+
+
+def history_table(rows: list[HistoryRow]) -> pd.DataFrame:
+    columns = np.array(rows, float).reshape(-1, 4).T  # an objective of None becomes NaN
+    figures = dict(zip(("seconds", "relative_gap", "objective"), columns[1:], strict=True))
+    return pd.DataFrame({"iteration": columns[0].astype(np.int64)} | figures, copy=False)
 
 
 class _Run:
@@ -85,7 +92,7 @@ class _Run:
         self.best: Iterate | None = None
         self.best_iteration = 0
         self.report: Report | None = None  # of `best`, once asked for
-        self.history: list[tuple[int, float, float, float | None]] = []
+        self.history: list[HistoryRow] = []
         self.remarks: tuple[str, ...] = ()
         self._reserve = 0.0
 
@@ -155,11 +162,8 @@ def drive(
         reason = "gap reached"
     elif run.remarks:
         report = replace(report, notes=report.notes + run.remarks)
-    columns = np.array(run.history, float).reshape(-1, 4).T  # an objective of None becomes NaN
-    figures = dict(zip(("seconds", "relative_gap", "objective"), columns[1:], strict=True))
-    history = pd.DataFrame({"iteration": columns[0].astype(np.int64)} | figures, copy=False)
     found_by = (run.best and run.best.found_by) or method.name
-    return Outcome(report, history, reason, flows, found_by)
+    return Outcome(report, run.history, reason, flows, found_by)
 
 
 def _iterate(

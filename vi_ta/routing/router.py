@@ -44,7 +44,10 @@ class Router:
             pair_start=pairs.group_start.copy(),
             sink=graph.sink.astype(np.uint32)[pairs.destination],
         )
-        self._allowed = problem.user_classes.allowed
+        self._is_link = self.arcs.link >= 0
+        allowed = problem.user_classes.allowed.take(self.arcs.link, axis=1)
+        # No cost goes below this. A cycle of negative cost would never let the search end.
+        self._floor = np.where(self._is_link & ~allowed, np.inf, 0.0)
         self._pieces = workers.pieces(np.arange(len(leaders) + 1), len(leaders) * len(order))
 
     @cached_property
@@ -54,11 +57,11 @@ class Router:
 
     def arc_costs(self, cost: Floats) -> Floats:
         """Costs by class and link, as costs by class and arc: infinite where a class is barred."""
-        links = self._allowed.shape[1]
-        by_arc = np.zeros((len(cost), len(self.graph_arc)))
-        # A cycle of negative cost would never let the search end.
-        by_arc[:, :links] = np.where(self._allowed, np.maximum(cost[:, :links], 0.0), np.inf)
-        return by_arc.take(self.graph_arc, axis=1)
+        return np.maximum(self.by_arc(cost), self._floor)
+
+    def by_arc(self, by_link: Floats) -> Floats:
+        """Values by class and link, as values by class and arc: zero on the free arcs."""
+        return np.where(self._is_link, by_link.take(self.arcs.link, axis=1), 0.0)
 
     def labels(self, cost: Floats) -> Iterator[tuple[int, Floats]]:
         """Each group that is free to choose, and its least cost to every vertex."""

@@ -13,7 +13,7 @@ assignment by paired alternative segments" (2010); here pairs are found anew in 
 
 from __future__ import annotations
 
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,8 +92,8 @@ class Pricing(NamedTuple):
 
 def list_approaches(
     arcs: SortedArcs, groups: Groups, pricing: Pricing, block: BushBlock, labels: Labels
-) -> tuple[Approaches, int]:
-    """The approaches of a block's bushes, and how many of them are off the trees."""
+) -> tuple[Approaches, int, float]:
+    """The approaches of a block's bushes, how many are off the trees, and their excess cost."""
     room = 2 * len(block.arcs)
     listed = Approaches(
         np.zeros(len(block.start), np.int64),
@@ -101,18 +101,17 @@ def list_approaches(
         np.empty(room),
         np.empty(room),
     )
-    members = _list_approaches(arcs, groups, pricing, block, labels, listed)
+    members, excess = _list_approaches(arcs, groups, pricing, block, labels, listed)
     used = slice(listed.start[-1])
-    return Approaches(
-        listed.start, listed.arc[used].copy(), listed.flow[used].copy(), listed.excess[used].copy()
-    ), members
+    kept = listed.arc[used].copy(), listed.flow[used].copy(), listed.excess[used].copy()
+    return Approaches(listed.start, *kept), members, excess
 
 
 def find_segments(
     arcs: SortedArcs, groups: Groups, pricing: Pricing, block: BushBlock, labels: Labels
-) -> tuple[Approaches, Traced]:
-    """The approaches of a block's bushes, and the pairs of segments that end in them."""
-    found, members = list_approaches(arcs, groups, pricing, block, labels)
+) -> tuple[float, Approaches, Traced]:
+    """A block's excess cost, its approaches, and the pairs of segments that end in them."""
+    found, members, excess = list_approaches(arcs, groups, pricing, block, labels)
     room = _LINKS_A_PAIR * members + 2 * arcs.vertices
     while True:
         traced = _empty_traced(members, room)
@@ -122,7 +121,7 @@ def find_segments(
             arcs, groups, pricing, block.first, labels, found, walk, recent, traced
         )
         if complete:
-            return found, _trimmed(traced, pairs, count)
+            return excess, found, _trimmed(traced, pairs, count)
         room *= 4
 
 
@@ -158,8 +157,9 @@ def _list_approaches(
     block: BushBlock,
     labels: Labels,
     out: Approaches,
-) -> int:
-    """Write the approaches to `out`. Returns how many are off the trees."""
+) -> tuple[int, float]:
+    """Write the approaches to `out`. Returns how many are off the trees, and their excess cost."""
+    excess = 0.0
     count = 0
     off_tree = 0
     for row in range(len(block.start) - 1):
@@ -192,10 +192,11 @@ def _list_approaches(
             out.arc[count] = arc
             out.flow[count] = pricing.pce[user_class] * flow[i]
             out.excess[count] = label[arcs.tail[arc]] + pricing.cost[user_class, arc] - label[v]
+            excess += flow[i] * out.excess[count]
             count += 1
             off_tree += 1
         out.start[row + 1] = count
-    return off_tree
+    return off_tree, excess
 
 
 @helper
@@ -366,7 +367,7 @@ def join(blocks: list[Traced], approach_counts: list[int]) -> SegmentPairs:
     keys = np.concatenate([block.key for block in blocks])
     numbers = np.empty(len(keys), np.uint32)
     count = _number(keys, np.zeros(2 * len(keys) + 1, np.int64), numbers)
-    edges = np.cumsum([0] + [len(block.key) for block in blocks]).tolist()
+    edges = accumulate((len(block.key) for block in blocks), initial=0)
     by_block = [numbers[low:high] for low, high in pairwise(edges)]
     # By pair: its members, and their approaches. Summed up, these say where each pair's belong.
     sizes = np.zeros((2, count + 1), np.uint32)

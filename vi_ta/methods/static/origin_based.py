@@ -9,6 +9,7 @@ Invariant: the bushes are feasible, and no round raises the objective.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from functools import reduce
 from operator import add
@@ -31,12 +32,14 @@ from ...problem.paths import PathFlows
 from ...routing import segments
 from ...routing.bushes import NO_ARC, path_flows, rebuilt
 from ...routing.segments import Approaches, Pricing, SegmentPairs, Traced
-from ...routing.trees import Labels, buckets_for, label_block
+from ...routing.trees import Buckets, Labels, buckets_for, label_block
 from ..line_search import exact_step
 from .shifts import WHOLE_EVERY, sweep_segments
 
-_PROGRESS = 0.003  # the share of the excess cost left to the next round, whose search is dear
-_ENOUGH = 0.2  # and the share of the excess cost allowed at the end, below which no round need go
+# The share of the excess cost left to the next round, whose search is dear. Near the end that search
+# finds little, so the share then falls with the root of the gap, as in an inexact Newton method.
+_PROGRESS = 0.01
+_ENOUGH = 0.05  # and the share of the excess cost allowed at the end, below which no round need go
 _SWEEPS = 400  # over the pairs, at most, in one round
 _WORK_AT_ONCE = 50_000_000  # links visited between two looks at the clock: a tenth of a second
 _DEAREST = 1e290  # a link's cost in a search, so that the sum along a route stays finite
@@ -48,6 +51,7 @@ class _Survey(NamedTuple):
     """What the search finds in one block."""
 
     shortest: float
+    excess: float  # what its vehicles pay above the cost of their cheapest routes
     approaches: Approaches
     traced: Traced
 
@@ -69,18 +73,18 @@ def origin_rounds(model: StaticModel, gap: float, warm: Bushes | None = None) ->
     while True:
         approaches = [survey.approaches for survey in surveys]
         shortest = sum(survey.shortest for survey in surveys)
-        excess = state.excess(approaches)
+        excess = sum(survey.excess for survey in surveys)
+        reached = ratio(excess, shortest)
         link_flow = model.pce @ x
         flows = state.flows()
         # There are no paths to cost.
-        yield Iterate(
-            flows, np.zeros(0), ratio(excess, shortest), shortest, model.objective(x), link_flow
-        )
+        yield Iterate(flows, np.zeros(0), reached, shortest, model.objective(x), link_flow)
         pairs = segments.join(
             [survey.traced for survey in surveys], [len(found.arc) for found in approaches]
         )
         del surveys, flows
-        enough = max(_PROGRESS * excess, _ENOUGH * min(gap * shortest, excess))
+        progress = min(_PROGRESS, math.sqrt(max(reached, 0.0)))
+        enough = max(progress * excess, _ENOUGH * min(gap * shortest, excess))
         approaches = _improved(model.cost, table, pairs, approaches, link_flow, enough)
         del pairs
         x = state.reload(approaches)
@@ -149,8 +153,9 @@ class _State:
             for first, last in workers.pieces(np.arange(groups + 1), groups * arcs // _BLOCK_WORK)
         ]
         self._via = np.full((groups, router.arcs.vertices), NO_ARC, np.uint32)
-        self._is_link = router.arcs.link >= 0
-        self._fixed = np.where(self._is_link, model.fixed.take(router.arcs.link, axis=1), 0.0)
+        self._fixed = router.by_arc(model.fixed)
+        self._pce = np.array(model.pce, float)
+        self._buckets: dict[int, Buckets] = {}  # by a block's first group
         self._key = hash_keys(arcs)
         self._link_arc = np.argsort(router.graph_arc)[: model.problem.network.size]
 
@@ -174,14 +179,16 @@ class _State:
     def pricing(self, x: Floats) -> Pricing:
         """The arcs' costs at these flows, by class and link."""
         cost = self.model.router.arc_costs(np.minimum(self.model.link_costs(x), _DEAREST))
-        return Pricing(cost, self._fixed, np.array(self.model.pce, float), self._key)
+        return Pricing(cost, self._fixed, self._pce, self._key)
 
     def labels(self, block: BushBlock, pricing: Pricing) -> tuple[Labels, float]:
         """Repair a block's trees. Also returns what its trips cost on cheapest routes."""
         router = self.model.router
         via = self._via[block.groups]
         labels = Labels(np.empty(via.shape), via)
-        buckets = buckets_for(router.arcs.vertices, pricing.cost)
+        buckets = self._buckets.get(block.first) or buckets_for(router.arcs.vertices, pricing.cost)
+        if len(block.arcs):  # an empty network's costs are no guide to the width of later buckets
+            self._buckets[block.first] = buckets
         return labels, label_block(
             router.arcs, router.groups, pricing.cost, self.demand, block, labels, buckets
         )
@@ -202,14 +209,6 @@ class _State:
         numbers = [(number, number + 1) for number in range(len(self.blocks))]
         return workers.each(interruptible(piece) if may_stop else piece, numbers)
 
-    def excess(self, approaches: list[Approaches]) -> float:
-        """What all vehicles pay above the cost of their cheapest routes."""
-        total = 0.0
-        for block, found in zip(self.blocks, approaches, strict=True):
-            pce = self.model.pce[self.model.router.groups.user_class[block.groups]]
-            total += (found.flow * found.excess / pce.repeat(np.diff(found.start))).sum()
-        return float(total)
-
     def reload(self, approaches: list[Approaches]) -> Floats:
         """Replace the bushes by those with these approaches. Returns flows by class and link."""
         classes = len(self.model.pce)
@@ -221,7 +220,7 @@ class _State:
 
         results = workers.over(piece, range(len(self.blocks)))
         self.blocks = [block for block, _ in results]
-        return np.sum([total for _, total in results], axis=0).take(self._link_arc, axis=1)
+        return reduce(add, (total for _, total in results)).take(self._link_arc, axis=1)
 
 
 def _improved(

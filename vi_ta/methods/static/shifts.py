@@ -26,7 +26,9 @@ _OVERSHOOT = 0.9  # the share of a difference that a step may turn round; at 1 i
 _HALVINGS = 60  # after which a step is below the rounding error of the flow it came from
 # Pairs that share links undo each other's shifts. Going beyond each one's own balance hastens
 # their agreement, as in successive over-relaxation; any factor below 2 converges.
-_OVER_RELAXATION = 1.5
+_OVER_RELAXATION = 1.25
+_FURTHEST = 100.0  # times a trend is followed, at most, since its rounding error grows as much
+_WORTH_FOLLOWING = 0.1  # of a trend: less than this is left to the next pass
 # A pair may have hundreds of members. A small step is left to the first few, if it takes no more
 # than one part in this many of their flow.
 _EASILY = 20.0
@@ -157,7 +159,7 @@ def sweep(
         whole = number % WHOLE_EVERY == 0
         if whole:
             for a in range(size):
-                _evaluate(table, link, a)
+                _evaluate(table, link, np.uint32(a))  # as `_load` calls it, so it is compiled once
         excess = 0.0
         todo = choices if whole else waiting
         waiting = 0
@@ -257,6 +259,67 @@ def _add(pairs: SegmentPairs, flow: Floats, row: Unsigned, amount: float) -> Non
         flow[pairs.approaches[i]] += amount
 
 
+class _Trend(NamedTuple):
+    """The flows from which the recent passes began, and the shifts that they have made."""
+
+    flow: Floats  # by approach
+    link_flow: Floats  # by link
+    shifted: Floats  # by pair, from side 0 to side 1
+
+
+@helper
+def _follow(
+    trend: _Trend, pairs: SegmentPairs, flow: Floats, table: Floats, link: Floats, used: Ints
+) -> None:
+    """Go on in the direction of the recent passes, by Newton's step along that line.
+
+    Where pairs nearly undo each other, pass after pass makes the same small net change, and one such
+    step does the work of many. It then counts in the next trend, as in the method of parallel
+    tangents. `used` are the links of the pairs.
+    """
+    gain = 0.0
+    for p in range(len(pairs.fixed)):
+        if trend.shifted[p] != 0.0:
+            difference = pairs.fixed[p]
+            for i in range(pairs.link_start[2 * p], pairs.link_start[2 * p + 1]):
+                difference += link[pairs.links[i], COST]
+            for i in range(pairs.link_start[2 * p + 1], pairs.link_start[2 * p + 2]):
+                difference -= link[pairs.links[i], COST]
+            gain += trend.shifted[p] * difference
+    change = trend.link_flow  # until the step is known
+    curvature = 0.0
+    for a in used:
+        change[a] = link[a, FLOW] - change[a]
+        curvature += link[a, SLOPE] * change[a] * change[a]
+    step = min(gain / curvature, _FURTHEST) if gain > 0.0 else 0.0
+    for i in range(len(flow)):
+        if flow[i] < step * (trend.flow[i] - flow[i]):
+            step = flow[i] / (trend.flow[i] - flow[i])
+
+    # The step is halved for as long as it overshoots by more than it gains.
+    taken = 0.0
+    rise = 0.0
+    while taken > 0.0 or step > _WORTH_FOLLOWING:
+        step = step if step > _WORTH_FOLLOWING else 0.0
+        for a in used:
+            before = link[a, COST]
+            link[a, FLOW] += (step - taken) * change[a]
+            _evaluate(table, link, a)
+            rise += (link[a, COST] - before) * change[a]
+        taken = step
+        if rise <= (1 + _OVERSHOOT) * gain:
+            break
+        step /= 2
+    for a in used:
+        trend.link_flow[a] = link[a, FLOW] - taken * change[a]
+    for i in range(len(flow)):
+        now = flow[i]
+        flow[i] = max(now + taken * (now - trend.flow[i]), 0.0)
+        trend.flow[i] = now
+    for p in range(len(pairs.fixed)):
+        trend.shifted[p] *= taken
+
+
 @kernel
 def sweep_segments(
     pairs: SegmentPairs, flow: Floats, table: Floats, link_flow: Floats, sweeps: int, enough: float
@@ -269,8 +332,23 @@ def sweep_segments(
     one = np.uint64(1)
     count = len(pairs.fixed)
     link = np.empty((len(link_flow), 4))
+    trend = _Trend(np.empty(len(flow)), np.empty(len(link_flow)), np.empty(count))
     for a in range(len(link_flow)):
-        link[a, FLOW] = link_flow[a]
+        link[a, FLOW] = trend.link_flow[a] = link_flow[a]
+        link[a, DRIFT] = 0.0
+    for i in range(len(flow)):
+        trend.flow[i] = flow[i]
+    for i in range(count):
+        trend.shifted[i] = 0.0
+    # Late in a solve few links are in any pair, and to evaluate the others would take most time.
+    used = np.empty(len(link_flow), np.uint32)
+    listed = 0
+    for a in pairs.links:
+        if link[a, DRIFT] == 0.0:
+            link[a, DRIFT] = 1.0
+            used[listed] = a
+            listed += 1
+    used = used[:listed]
     movable = np.empty(len(pairs.approach_start) // 2)  # by member
     on_side = np.empty((count, 2))  # the flow on each segment when it was last counted, or -1
     agenda = np.empty(count, np.uint32)
@@ -279,8 +357,10 @@ def sweep_segments(
     for number in range(sweeps):
         whole = number % WHOLE_EVERY == 0
         if whole:
-            for a in range(len(link_flow)):
+            for a in used:
                 _evaluate(table, link, a)
+            if number > 0:
+                _follow(trend, pairs, flow, table, link, used)
         todo = count if whole else waiting
         waiting = 0
         excess = 0.0
@@ -346,6 +426,7 @@ def sweep_segments(
             on_side[p, dearer] = max(on_side[p, dearer] - step, 0.0)
             if on_side[p, one - dearer] >= 0.0:
                 on_side[p, one - dearer] += step
+            trend.shifted[p] += sign * step
             share = step / room
             for m in range(np.uint64(pairs.member_start[p]), members):
                 member = np.uint64(m)
