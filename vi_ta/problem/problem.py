@@ -15,7 +15,7 @@ from .._util.arrays import Bools, Floats, Ids, Index, Ints, freeze
 from .._util.warn import warn
 from ..costs.base import LinkCost
 from ..errors import InputError
-from . import geometry, graphs
+from . import geometry, graphs, recosting
 from .assembly import assemble
 from .changes import TimedChanges
 from .classes import Classes
@@ -306,6 +306,8 @@ class Problem:
         >>> vi_ta.examples.braess().replace(demand={(1, 2): 3}, name="light")
         <Problem light: static, 4 nodes, 5 links, 1 OD pair, 3 trips>
         """
+        if changes.keys() == {"links"} and (quick := recosting.with_links(self, changes["links"])):
+            return quick
         changed = self._edited(changes)
         changed._warn_of_notes_since(self)
         return changed
@@ -355,6 +357,9 @@ class Problem:
         [[10.0, 2000.0], [30.0, 1000.0]]
         """
         opts.number("demand_scale", demand_scale)
+        alone = not changes and close is None and add_links is None and demand_scale is None
+        if alone and (quick := recosting.with_values(self, set_links)):
+            return quick
         needing_links = _AFTER_THE_LINKS + _AFTER_ADDED_LINKS * (add_links is not None)
         late = {name: changes.pop(name) for name in needing_links if name in changes}
         scenario = self._edited(changes)
