@@ -10,7 +10,7 @@ from pytest import approx
 
 import vi_ta
 from vi_ta import NotConvergedWarning, examples
-from vi_ta.loading import cell_kernels, loader, routes, traffic
+from vi_ta.loading import loader, node_kernels, routes, traffic
 from vi_ta.loading.cells import Cells
 
 MERGE = vi_ta.Problem(
@@ -68,7 +68,7 @@ def test_a_loader_with_wrong_cells_is_caught(monkeypatch, field, factor, equatio
 
 
 def test_a_loader_with_another_node_rule_is_caught(monkeypatch):
-    monkeypatch.setitem(loader.NODE_MODELS, "capacity-proportional", cell_kernels.BY_DEMAND)
+    monkeypatch.setitem(loader.NODE_MODELS, "capacity-proportional", node_kernels.BY_DEMAND)
     assert refused(MERGE.replace(links=MERGE.links.assign(merge_priority=[1, 1, None])), "the node")
 
 

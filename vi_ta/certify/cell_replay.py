@@ -13,7 +13,7 @@ from .._util.arrays import Floats, Index, Ints
 from .._util.compiled import helper, kernel
 
 BLOCKED = 1e-3  # the least share of its free rate at which a blocked link is timed
-_ROUNDING = 1e-13  # the relative error of a sum over all steps
+ROUNDING = 1e-13  # the relative error of a sum over all steps
 
 
 class ReplayLinks(NamedTuple):
@@ -38,7 +38,7 @@ class Replay(NamedTuple):
 
 
 @kernel
-def replay_cells(links: ReplayLinks, inflow: Floats, outflow: Floats) -> Replay:
+def replay_cells(links: ReplayLinks, inflow: Floats, outflow: Floats, exit_limit: Floats) -> Replay:
     """Move the vehicles inside each link by min(sending, receiving), from the flows at its ends."""
     steps = inflow.shape[1]
     found = Replay(
@@ -69,7 +69,7 @@ def replay_cells(links: ReplayLinks, inflow: Floats, outflow: Floats) -> Replay:
             found.ratio[i, s] = -same_step
             for c in range(count):
                 ready = vehicles[c] + same_step * entering
-                sending = min(speed * ready, capacity)
+                sending = min(speed * ready, capacity if c + 1 < count else exit_limit[i, s])
                 flow = outflow[i, s]
                 if c + 1 < count:
                     room = jam - vehicles[c + 1]
@@ -184,11 +184,12 @@ def _carry(
 
 
 @kernel
-def waiting_times(links: ReplayLinks, inflow: Floats, service: Floats) -> Floats:
+def waiting_times(links: ReplayLinks, inflow: Floats, service: Floats, shift: float) -> Floats:
     """By link and step, the time of a vehicle that enters as the step starts.
 
     It leaves when a point queue, fed by the inflow one free-flow time late and served at
-    `service`, has passed all who entered before it.
+    `service`, has passed all who entered before it. Its place among them is moved by `shift`
+    rounding errors.
     """
     steps = inflow.shape[1]
     time = np.empty((len(inflow), steps + 1))
@@ -202,15 +203,15 @@ def waiting_times(links: ReplayLinks, inflow: Floats, service: Floats) -> Floats
             before = min(int(since), s)
             due = entered[before] + (since - before) * inflow[i, before] if since > 0 else 0.0
             left[s + 1] = min(due, left[s] + service[i, s])
-        slack = _ROUNDING * entered[steps]
+        slack = ROUNDING * entered[steps]
         leaves = 0
         for s in range(steps + 1):
             leaves = min(max(leaves, s + int(free_time)), steps)
-            while leaves < steps and left[leaves + 1] < entered[s] - slack:
+            while leaves < steps and left[leaves + 1] < entered[s] + (shift - 1) * slack:
                 leaves += 1
             rate = max(service[i, steps - 1], BLOCKED * links.capacity[i])
             if leaves < steps:
                 rate = service[i, leaves]
-            ahead = entered[s] - left[leaves]
+            ahead = entered[s] + shift * slack - left[leaves]
             time[i, s] = max(free_time, leaves - s + ahead / rate) if ahead > slack else free_time
     return time

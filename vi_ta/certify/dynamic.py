@@ -83,7 +83,7 @@ def locked_cycles(cells: Cells, traffic: Traffic) -> list[tuple[int, list[int]]]
     locked = np.append(full & ~moving[-1], False)
     # Each locked link waits for the locked link that most of its vehicles want next.
     source, target = cells.turns()
-    waiting: Floats = traffic.turn_demand[-1]
+    waiting: Floats = traffic.turn_demand[-1 - cells.limits.cycle :].max(axis=0)  # at red, none ask
     turns: Ints = np.flatnonzero(locked[source] & locked[target] & (waiting > 0))
     turns = turns[np.argsort(waiting[turns])]
     waits_for = dict(zip(source[turns].tolist(), target[turns].tolist(), strict=True))

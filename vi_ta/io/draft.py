@@ -16,7 +16,8 @@ import pandas as pd
 from .. import examples
 from .._util.arrays import Ids
 from ..errors import InputError
-from ..problem import Problem, ids, matrix
+from ..problem import Problem, changes, ids, matrix, signals
+from ..problem.clock import read_times
 from ..problem.defaults import FILLABLE, TYPE_COLUMNS
 from ..problem.edits import with_former_columns
 from ..problem.table import Table
@@ -26,6 +27,8 @@ from .files import Reading
 from .folder import Folder
 from .gmns import dialects, links, nodes
 from .gmns.network import NetworkOptions, NetworkTables, is_general, open_network
+from .gmns.signals import signal_plans
+from .gmns.time_of_day import link_changes
 from .periods import Period
 from .sheet import TITLE_ROWS, counting
 from .sources import Arguments, FilePath, TableSource
@@ -36,6 +39,8 @@ from .turn_files import TurnReader, own_turns
 _PLAIN_TABLES = {
     "paths": ("path", ("o_zone_id", "d_zone_id", "link_sequence", "node_sequence")),
     "classes": ("class", ("class_id", "pce", "value_of_time", "toll_factor", "distance_factor")),
+    "changes": ("changes", (*changes.WINDOW, *changes.LIMITS, "toll")),
+    "signals": ("signals", (*signals.PLAN, "to_link_id")),
 }
 _DEMAND_SUFFIXES = (".csv", ".omx", ".tsv", ".xlsx", ".parquet")
 
@@ -317,9 +322,47 @@ class Draft:
             own if given is None else _place(given), given is None
         )
 
+    def _add_timed_tables(self) -> None:
+        """Changes and signals that were not given: from our files in the folder, or from GMNS's."""
+        for role in ("changes", "signals"):
+            if self.arguments.get(role) is None:
+                self.add_table(role, None)
+        network, folder, reading = self.network, self.folder, self.reading
+        if network is None or not (folder.all("link_tod") or folder.all("signal_timing_plan")):
+            return
+        table = self.arguments["links"] = Table.of(self.arguments["links"], "links")
+        span = self._span()
+        readers = {
+            "changes": lambda: link_changes(
+                table, network.left_out, span and span[1], folder, reading
+            ),
+            "signals": lambda: signal_plans(table, span, folder, reading),
+        }
+        for role, read in readers.items():
+            try:
+                if self.arguments.get(role) is None:
+                    self.arguments[role] = read()
+            except InputError as error:
+                if span is not None:
+                    raise
+                reading.notes.append(
+                    f"Static demand needs no {role}, so these are not used. {error}"
+                )
+
+    def _span(self) -> tuple[float, float] | None:
+        """The seconds of the first and the last departure, if the demand has times."""
+        demand = Table.of(self.arguments["demand"], "demand")
+        if not ("start_time" in demand and "end_time" in demand and len(demand)):
+            return None
+        read_times(demand, ["start_time", "end_time"])
+        first, last = demand.numbers("start_time").min(), demand.numbers("end_time").max()
+        demand.check()
+        return float(first), float(last)
+
     def problem(self, overrides: Arguments) -> Problem:
         """The problem, once everything that was passed over has its note."""
         reading = self.reading
+        self._add_timed_tables()
         reading.refuse_unused_columns()
         if self.network is not None:
             class_ids = [ids.key(name) for name in self._class_ids()]

@@ -36,7 +36,7 @@ _HARMLESS = re.compile(
     r".*(performance|route_assignment|summary|result|trajectory|accessibility|skim).*"
     r"|(sample_|google_|signal_detector).*|(.*_)?log|(link_?)?flows?|agent|vehicle|poi|location"
     r"|geometry|sweep|curb_seg|.*coordinates|.*(readme|licen[cs]e|datapackage|schema).*"
-    r"|requirements|.*node.conversion"
+    r"|requirements|.*node.conversion|(.*_)?counts?|(vehroute|tripinfo|dump|output_).*"
     r"|philadelphia_toll"  # it repeats the tolls of that network's own file
 )
 # The tables of an AequilibraE project that describe it, or are for transit.

@@ -33,6 +33,7 @@ def texts(problem: Problem, cost: str) -> dict[str, str]:
     )
     require("toll_all" not in links, "its tolls in the column toll")
     require(network.turns is None, "no turns")
+    require(problem.changes is None and problem.signals is None, "no changes or signals")
     require(not Table(links, "").numbers("preload", 0.0).any(), "no preload")
     require(bool(problem.user_classes.allowed.all()), "every link to be open")
     own = node_ids[zones] == network.zone_ids[network.zone[zones]]

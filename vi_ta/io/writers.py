@@ -16,7 +16,17 @@ from .delimited import csv_text
 from .gmns import writer as gmns_writer
 
 # Files that `read` would take for a part of the problem, by their names without suffix.
-_READ_TOO = ("path", "class", "movement", "use_group", "demand")
+_READ_TOO = (
+    "path",
+    "class",
+    "movement",
+    "use_group",
+    "demand",
+    "changes",
+    "signals",
+    "link_tod",
+    "signal_timing_plan",
+)
 
 
 def write(
@@ -35,8 +45,8 @@ def write(
     folder : path
         It is made if need be.
     format : {"gmns", "tntp"}
-        GMNS holds every such problem. TNTP holds static BPR problems of one class, without turns
-        or preloads, whose zones are the nodes 1 to n.
+        GMNS holds every such problem. TNTP holds static BPR problems of one class, without turns,
+        preloads, changes or signals, whose zones are the nodes 1 to n.
     overwrite : bool
         Replace the files of this problem if they are there. No other file is removed, unless an
         earlier `write` made it and nobody has changed it since.

@@ -91,3 +91,41 @@ class MerchantNemhauser(TrafficRule):
     """
 
     name = "mn"
+
+
+class LinkTransmission(TrafficRule):
+    """Yperman's link transmission model, in which queues keep their order and spill back.
+
+    Parameters
+    ----------
+    links : Links
+        Those that the formulation is given.
+
+    Examples
+    --------
+    >>> import vi_ta
+    >>> from vi_ta.extend import Links, LinkTransmission
+    >>> LinkTransmission(Links(vi_ta.examples.two_route())).spillback
+    True
+    """
+
+    name = "ltm"
+
+
+class PointQueue(TrafficRule):
+    """Vickrey's model, in which a queue stands at a link's exit, in order, and takes no room.
+
+    Parameters
+    ----------
+    links : Links
+        Those that the formulation is given.
+
+    Examples
+    --------
+    >>> import vi_ta
+    >>> from vi_ta.extend import Links, PointQueue
+    >>> PointQueue(Links(vi_ta.examples.two_route())).spillback
+    False
+    """
+
+    name = "point-queue"

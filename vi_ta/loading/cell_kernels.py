@@ -15,41 +15,27 @@ import numpy as np
 from .._util.arrays import Bools, Floats, Index, Ints
 from .._util.compiled import helper, in_place, inlined
 from .cells import Layout
+from .limits import LimitTable
+from .node_kernels import (
+    AGREED,
+    BLOCKED,
+    BY_CALLER,
+    FREE_ROUNDS,
+    GRIDLOCK,
+    LEAST_SUPPLY,
+    LinkHistory,
+    LoadingInput,
+    Nodes,
+    Position,
+    cross,
+    set_limits,
+    settle,
+    total_of,
+)
 from .segments import Segments
 
-BY_PRIORITY, BY_DEMAND, BY_CALLER = range(3)  # node rules
-BLOCKED = 1e-3  # the least share of its free rate at which a blocked link is timed
-GRIDLOCK = 1e-7  # traffic stands still when a smaller share of the vehicles moves in a step
-_NO_TURN = 1e-12  # a turn with a smaller share of its link's vehicles is rounding error
 _EMPTY = 1e-12  # the share of the demand that may be left when a loading ends
 _TRACE = 1e-22  # the share of the demand that counts as none, lest cells decay to slow subnormals
-_AGREED = 1e-13  # the relative change in a short link's inflow that needs no further round
-_FREE_ROUNDS = 200  # after these, short links may only lower their sending, so that rounds end
-_UNHINDERED = 1e-9  # a link that loses a smaller share of its sending counts as not held back
-
-
-class Junction(NamedTuple):
-    """Room for one node: its incoming links, and those outgoing links that are asked too much."""
-
-    turning: Floats  # by outgoing and incoming link: the turn's share of the sending
-    sending: Floats  # by incoming link, like the next three
-    priority: Floats
-    passing: Floats
-    trial: Floats  # `passing` from one run of Tampère's rule
-    supply: Floats  # by outgoing link, like the next two
-    left: Floats  # the supply that this run has not given away yet
-    reserved: Floats  # the supply that it gives to small turns first
-
-
-class Nodes(NamedTuple):
-    """What the node rules read and write, by link unless said otherwise."""
-
-    demand: Floats  # by turn: its part of its link's sending
-    sending: Floats
-    supply: Floats
-    passing: Floats  # the share of its sending that its node lets through
-    unsettled: Bools  # by node: whether its demands have changed since `passing` was set
-    junction: Junction
 
 
 class State(NamedTuple):
@@ -63,55 +49,6 @@ class State(NamedTuple):
     revised: Bools  # by link: whether it is short and its `early` has just changed
     admitted: Floats  # by origin queue: the departure time, in steps, up to which its cell is fed
     backlog: Floats  # by origin queue: the vehicles that wait behind its cell
-
-
-class LinkHistory(NamedTuple):
-    """By step and link, unless said otherwise. `ratio` and `demand` may have no columns."""
-
-    inflow: Floats
-    outflow: Floats
-    service: Floats  # what could have left, had more been there
-    blocker: Ints  # the full link ahead that holds this one back, or -1
-    blocked_share: Floats  # where there is one: the share of the sending that turns into it
-    ratio: Floats  # the sum over cells of vehicles / outflow
-    demand: Floats  # by step and turn: what was sent, before the node cut it
-    cells: Floats  # by step and watched cell: the vehicles at the step's start
-
-
-class LoadingInput(NamedTuple):
-    """What stays the same through a loading."""
-
-    rule: int
-    per_interval: int
-    departing: Floats  # vehicles a step, by interval and origin queue
-    everyone: float  # the vehicles that depart in all
-    watch: Ints  # the cells to record
-    short: Ints  # the links with a `through` above zero
-
-
-class Position(NamedTuple):
-    """Where a loading stands, so that it can go on from there."""
-
-    step: int
-    rounds: int  # of settling the nodes, in this step
-    asking: bool  # whether the caller must now set `passing` at the unsettled nodes
-    ended: bool
-
-
-@inlined
-def _sum(values: Floats) -> float:
-    """In four strands, which the processor adds side by side."""
-    a = b = c = d = 0.0
-    whole = len(values) // 4
-    for n in range(whole):
-        a += values[4 * n]
-        b += values[4 * n + 1]
-        c += values[4 * n + 2]
-        d += values[4 * n + 3]
-    rest = values[4 * whole :]
-    for n in range(len(rest)):
-        a += rest[n]
-    return (a + b) + (c + d)
 
 
 @inlined
@@ -178,16 +115,18 @@ def _offer(layout: Layout, parts: Segments, state: State, nodes: Nodes, anew: bo
             high = parts.turn_start[t + 1]
             turning = 0.0
             if occupied and high > low:
-                turning = _sum(cell[low - parts.link_start[i] : high - parts.link_start[i]])
+                turning = total_of(cell[low - parts.link_start[i] : high - parts.link_start[i]])
                 if not anew:
-                    turning += _sum(state.early[low:high])
+                    turning += total_of(state.early[low:high])
             nodes.demand[t] = max(turning, 0.0)
             held += nodes.demand[t]
         state.total[last] = held
         if anew:
             room = layout.storage[i] - state.total[first]
-            nodes.supply[i] = _supply(layout.backward[i], room, layout.capacity[i])
-        nodes.sending[i] = min(layout.forward[i] * held, layout.capacity[i])
+            supply = _supply(layout.backward[i], room, layout.capacity[i])
+            supply = max(supply, LEAST_SUPPLY * layout.capacity[i])
+            nodes.supply[i] = min(supply, nodes.entry_limit[i])
+        nodes.sending[i] = min(layout.forward[i] * held, nodes.exit_limit[i])
         nodes.passing[i] = 1.0
         state.revised[i] = False
         if held > 0 or not anew:
@@ -198,119 +137,13 @@ def _offer(layout: Layout, parts: Segments, state: State, nodes: Nodes, anew: bo
 
 
 @helper
-def _settle(layout: Layout, nodes: Nodes, rule: int) -> None:
-    """Set `passing` at the unsettled nodes."""
-    for v in range(len(nodes.unsettled)):
-        if not nodes.unsettled[v]:
-            continue
-        incoming = layout.inward[layout.in_start[v] : layout.in_start[v + 1]]
-        # Only an outgoing link that is asked for more than its supply can hold anyone back.
-        fitting = 1.0
-        tight = 0
-        for j in range(layout.out_start[v + 1] - layout.out_start[v]):
-            supply = nodes.supply[layout.outward[layout.out_start[v] + j]]
-            asked = 0.0
-            for i in incoming:
-                asked += nodes.demand[layout.turn_start[i] + j]
-            if asked > supply:
-                fitting = min(fitting, supply / asked)
-                nodes.junction.supply[tight] = supply
-                for n, i in enumerate(incoming):
-                    demand = nodes.demand[layout.turn_start[i] + j]
-                    nodes.junction.turning[tight, n] = demand / nodes.sending[i] if demand else 0.0
-                tight += 1
-        if tight and rule == BY_PRIORITY:
-            for n, i in enumerate(incoming):
-                nodes.junction.sending[n] = nodes.sending[i]
-                nodes.junction.priority[n] = layout.priority[i]
-            _faded(nodes.junction, len(incoming), tight, layout.fade)
-            for n, i in enumerate(incoming):
-                nodes.passing[i] = min(nodes.junction.passing[n], 1.0)
-        else:
-            for i in incoming:
-                nodes.passing[i] = fitting
-
-
-@inlined
-def _faded(at: Junction, ins: int, outs: int, fade: float) -> None:
-    """The mean of Tampère's rule over the sizes of turn, from 0 to `fade`, that are served first.
-
-    By his rule a single vehicle that turns into a full link holds up its whole link, so costs
-    jump, and an equilibrium need not exist. The mean, which is our own rule, is continuous. It is
-    his rule itself wherever no turn's share is below `fade`.
-    """
-    for i in range(ins):
-        at.passing[i] = 0.0
-    widest = max(fade, 2 * _NO_TURN)
-    lower = _NO_TURN
-    while lower < widest:
-        # The rule's answer changes only where the size passes some turn's share.
-        upper = widest
-        for j in range(outs):
-            for i in range(ins):
-                if at.turning[j, i] > lower:
-                    upper = min(upper, at.turning[j, i])
-        _tampere(at, ins, outs, lower)
-        for i in range(ins):
-            at.passing[i] += at.trial[i] * ((upper - lower) / (widest - _NO_TURN))
-        lower = upper
-
-
-@inlined
-def _tampere(at: Junction, ins: int, outs: int, small: float) -> None:
-    """The first-order node model of Tampère et al. (2011), into `trial`.
-
-    All incoming flows rise in proportion to their priorities. Each stops when its link has sent
-    all, or when an outgoing link that it needs is full. A link that is still rising has a `trial`
-    below zero. Turns of no more than the share `small` are served first.
-    """
-    for j in range(outs):
-        at.reserved[j] = 0.0
-        for i in range(ins):
-            if _NO_TURN < at.turning[j, i] <= small:
-                at.reserved[j] += at.turning[j, i] * at.sending[i]
-        at.left[j] = at.supply[j] - at.reserved[j]
-    rising = 0
-    for i in range(ins):
-        at.trial[i] = -1.0 if at.sending[i] > 0 else 1.0
-        rising += at.sending[i] > 0
-    while rising > 0:
-        # The level, in flow for a unit of priority, at which the next outgoing link is full.
-        level = np.inf
-        tightest = 0
-        for j in range(outs):
-            claim = 0.0
-            for i in range(ins):
-                if at.trial[i] < 0 and at.turning[j, i] > small:
-                    claim += at.priority[i] * at.turning[j, i]
-            if claim > 0 and at.left[j] < level * claim:
-                level = max(at.left[j], 0.0) / claim
-                tightest = j
-        # Links that have sent all before that level leave more for the others, so they stop first.
-        some_done = False
-        for i in range(ins):
-            some_done |= at.trial[i] < 0 and at.sending[i] <= level * at.priority[i]
-        for i in range(ins):
-            done = at.sending[i] <= level * at.priority[i]
-            if at.trial[i] < 0 and (done if some_done else at.turning[tightest, i] > small):
-                at.trial[i] = 1.0 if done else level * at.priority[i] / at.sending[i]
-                rising -= 1
-                for j in range(outs):
-                    if at.turning[j, i] > small:
-                        at.left[j] -= at.trial[i] * at.sending[i] * at.turning[j, i]
-    # Small turns that overfill a link by themselves are cut to fit it.
-    for j in range(outs):
-        if at.reserved[j] > at.supply[j]:
-            for i in range(ins):
-                if _NO_TURN < at.turning[j, i] <= small:
-                    at.trial[i] = min(at.trial[i], at.supply[j] / at.reserved[j])
-
-
-@helper
 def _pass_through(
     layout: Layout, parts: Segments, state: State, nodes: Nodes, short: Ints, only_lower: bool
 ) -> bool:
-    """Offer what has just entered the short links to their next nodes. True if any has changed."""
+    """Offer what has just entered the short links to their next nodes. True if any has changed.
+
+    With `only_lower`, no offer may rise, so that the rounds of a step come to an end.
+    """
     changed = False
     for a in short:
         v = layout.tail[a]
@@ -337,7 +170,7 @@ def _pass_through(
             if only_lower:
                 arriving[g] = min(arriving[g], early[g])
             difference += abs(arriving[g] - early[g])
-        state.revised[a] = difference > _AGREED * _sum(arriving)
+        state.revised[a] = difference > AGREED * total_of(arriving)
         changed |= state.revised[a]
     for a in short:
         if nodes.unsettled[layout.tail[a]]:
@@ -350,80 +183,6 @@ def _pass_through(
     for v in range(len(nodes.unsettled)):
         nodes.unsettled[v] = False
     return changed
-
-
-@inlined
-def _hold(fade: float, turning: float) -> float:
-    """How fully a blocked turn with this share holds up its link."""
-    return min(turning / fade, 1.0) if fade > 0 else 1.0 * (turning > _NO_TURN)
-
-
-@helper
-def _cross(layout: Layout, nodes: Nodes, rule: int, record: LinkHistory, s: int) -> None:
-    """Set what enters each link, and each link's service: what it could have passed.
-
-    A link that is held back is served at its outflow. Any other could have grown into the spare
-    supply of each link that it turns into, or up to the level at which its rivals feed that link.
-    """
-    inflow = record.inflow[s]
-    service = record.service[s]
-    for v in range(len(nodes.unsettled)):
-        incoming = layout.inward[layout.in_start[v] : layout.in_start[v + 1]]
-        for i in incoming:
-            service[i] = layout.capacity[i]
-            record.blocker[s, i] = -1
-        for j in range(layout.out_start[v + 1] - layout.out_start[v]):
-            out = layout.outward[layout.out_start[v] + j]
-            entering = 0.0
-            for i in incoming:
-                entering += nodes.passing[i] * nodes.demand[layout.turn_start[i] + j]
-            inflow[out] = entering
-            spare = max(nodes.supply[out] - entering, 0.0)
-            level = -1.0
-            for i in incoming:
-                # Most links could reach capacity within the spare supply.
-                headroom = layout.capacity[i] - nodes.passing[i] * nodes.sending[i]
-                if spare * nodes.sending[i] >= headroom * nodes.demand[layout.turn_start[i] + j]:
-                    continue
-                turning = nodes.demand[layout.turn_start[i] + j] / nodes.sending[i]
-                if turning <= _NO_TURN:
-                    continue
-                if level < 0:
-                    level = 0.0
-                    for rival in incoming[: len(incoming) * (rule == BY_PRIORITY)]:
-                        flow = nodes.passing[rival] * nodes.sending[rival]
-                        if flow > 0:
-                            share = (
-                                nodes.demand[layout.turn_start[rival] + j] / nodes.sending[rival]
-                            )
-                            level = max(
-                                level, _hold(layout.fade, share) * flow / layout.priority[rival]
-                            )
-                shortfall = max(layout.capacity[i] - level * layout.priority[i], 0.0)
-                fair = layout.capacity[i] - shortfall * _hold(layout.fade, turning)
-                flow = nodes.passing[i] * nodes.sending[i]
-                service[i] = min(service[i], max(flow + spare / turning, fair))
-        for i in incoming:
-            flow = nodes.passing[i] * nodes.sending[i]
-            if nodes.passing[i] < 1 - _UNHINDERED and flow > _UNHINDERED * layout.capacity[i]:
-                service[i] = flow
-                _name_blocker(layout, nodes, record, s, i)
-
-
-@inlined
-def _name_blocker(layout: Layout, nodes: Nodes, record: LinkHistory, s: int, i: Index) -> None:
-    """Of the links that i turns into, note the one whose spare supply would let it grow least."""
-    v = layout.head[i]
-    least = np.inf
-    for j in range(layout.out_start[v + 1] - layout.out_start[v]):
-        out = layout.outward[layout.out_start[v] + j]
-        turning = nodes.demand[layout.turn_start[i] + j] / nodes.sending[i]
-        spare = max(nodes.supply[out] - record.inflow[s, out], 0.0)
-        room = spare + _UNHINDERED * layout.capacity[out]
-        if turning > _NO_TURN and room < least * turning:
-            least = room / turning
-            record.blocker[s, i] = out
-            record.blocked_share[s, i] = turning
 
 
 @helper
@@ -444,7 +203,8 @@ def _move_totals(
         time = -same_step
         for c in range(layout.cell_start[i], last + 1):
             free = forward * total[c]
-            sent = capacity / free if free > capacity else 1.0  # as a share of the free flow
+            most = nodes.exit_limit[i] if c == last else capacity
+            sent = most / free if free > most else 1.0  # as a share of the free flow
             part = sent
             if c == last:
                 part *= nodes.passing[i]
@@ -508,7 +268,7 @@ def _move_segments(
                 cell[g] += arriving[g]
                 arriving[g] = 0.0
             if layout.through[i] > 0:
-                state.total[layout.cell_start[i]] = _sum(cell)
+                state.total[layout.cell_start[i]] = total_of(cell)
 
 
 @in_place
@@ -518,6 +278,7 @@ def advance(
     state: State,
     nodes: Nodes,
     plan: LoadingInput,
+    limits: LimitTable,
     record: LinkHistory,
     at: Position,
     until: int,
@@ -525,10 +286,12 @@ def advance(
     """Take the steps before `until`, or stop where traffic has ended or the caller is needed."""
     rounds = at.rounds
     answered = at.asking
+    moving = at.moving
     for s in range(at.step, until):
         if not answered:
             for n in range(len(plan.watch)):
                 record.cells[s, n] = state.total[plan.watch[n]]
+            set_limits(limits, nodes, s)
             _depart(layout, parts, state, plan, s, record.inflow[s])
             rounds = 0
         changed = True
@@ -536,18 +299,19 @@ def advance(
             if not answered:
                 _offer(layout, parts, state, nodes, rounds == 0)
                 if plan.rule == BY_CALLER:
-                    return Position(s, rounds, True, False)
-                _settle(layout, nodes, plan.rule)
+                    return Position(s, rounds, True, False, moving)
+                settle(layout, nodes, plan.rule)
             answered = False
             rounds += 1
-            changed = _pass_through(layout, parts, state, nodes, plan.short, rounds > _FREE_ROUNDS)
+            changed = _pass_through(layout, parts, state, nodes, plan.short, rounds > FREE_ROUNDS)
         for t in range(record.demand.shape[1]):
             record.demand[s, t] = nodes.demand[t]
-        _cross(layout, nodes, plan.rule, record, s)
+        cross(layout, nodes, plan.rule, record, s)
         moved = _move_totals(layout, state, nodes, record, s, _TRACE * plan.everyone)
         _move_segments(layout, parts, state, record.inflow[s], _TRACE * plan.everyone)
         if s + 1 >= len(plan.departing) * plan.per_interval:
-            inside = _sum(state.total) + _sum(state.backlog)
-            if inside <= _EMPTY * plan.everyone or moved <= GRIDLOCK * inside:
-                return Position(s + 1, 0, False, True)
-    return Position(until, 0, False, False)
+            inside = total_of(state.total) + total_of(state.backlog)
+            moving = max(moving, s) if moved > GRIDLOCK * inside else moving
+            if inside <= _EMPTY * plan.everyone or s - moving > plan.patience:
+                return Position(s + 1, 0, False, True, moving)
+    return Position(until, 0, False, False, moving)

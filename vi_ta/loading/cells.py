@@ -18,6 +18,7 @@ from ..problem.timing import (
     seconds_a_unit,
     whole_above,
 )
+from .limits import Limits, refuse_limits
 from .steps import (
     cells_of_length,
     check_crossing,
@@ -28,6 +29,7 @@ from .steps import (
 )
 
 FADE = 0.02  # the share of a link's vehicles below which a blocked turn's hold on the rest fades
+UNLIMITED = 1e30  # vehicles a step; finite, so that it may be multiplied by zero
 ORIGIN_QUEUES = ("per-link", "shared")
 _MAX_CELLS = 20_000_000  # beyond this the state no longer fits in a few gigabytes
 _MAX_STEPS = 100_000  # a loading that has not ended by then is cut off
@@ -64,6 +66,7 @@ class Layout(NamedTuple):
     priority: Floats  # the weight of each link at a merge
     fade: float  # as FADE; 0 for the node rule as Tampère published it
     shared: bool  # whether origin queues are shared, and so keep their vehicles in order
+    entry_capacity: Floats  # the same as `capacity`, or UNLIMITED where links receive everything
 
     @property
     def way_out(self) -> Ints:
@@ -96,6 +99,8 @@ class Cells:
         The share of a link's vehicles below which a blocked turn's hold on the rest fades.
     short_links : bool
         Whether links may be shorter than a step's travel.
+    whole_links : bool
+        Whether each link is one cell however long it is, for models that follow cumulative counts.
 
     Attributes
     ----------
@@ -113,6 +118,8 @@ class Cells:
         In the problem's unit of time.
     layout : Layout
         The cells as arrays.
+    limits : Limits
+        What the problem's changes and signals leave of the links' capacities, step by step.
 
     Examples
     --------
@@ -134,6 +141,7 @@ class Cells:
         origin_queue: str = "per-link",
         fade: float = FADE,
         short_links: bool = True,
+        whole_links: bool = False,
     ) -> None:
         number("step", step)
         number("interval", interval)
@@ -141,9 +149,6 @@ class Cells:
         number("cell_length", cell_length)
         if origin_queue not in ORIGIN_QUEUES:
             raise unknown("origin queue", origin_queue, ORIGIN_QUEUES)
-        changes = problem.timed_changes
-        if problem.signal_plans is not None or (changes is not None and changes.limiting.any()):
-            raise InputError("The traffic models do not take signals, or capacities by time.")
         self.problem = problem
         self.spillback = spillback
         self.horizon = horizon
@@ -153,6 +158,7 @@ class Cells:
         self.free_time = self.diagrams.free_time
 
         if not short_links:
+            refuse_limits(problem)
             check_crossing(problem, self.diagrams, step)
         self.step = float(
             step or choose_step(problem, self.diagrams, interval, short_links, cell_length)
@@ -165,9 +171,11 @@ class Cells:
         fitting = np.floor(self.diagrams.crossing_time / self.step * (1 + 1e-9))
         self.short = fitting == 0
         self.notes = self.diagrams.notes + self.departures.notes
-        count = self._cell_counts(np.maximum(fitting, 1))
+        count = self._cell_counts(np.ones(len(fitting)) if whole_links else np.maximum(fitting, 1))
         self.layout = self._layout(count, origin_queue == "shared", float(fade))
         self.steps = self._steps()
+        self.limits = Limits(problem, self.diagrams.capacity, self.departures.begin, self.step)
+        self.notes += self.limits.notes(self.departures.end)
         if self.short.any():
             self.notes += (
                 f"The step is {self.step:.4g} s and the interval {interval:.4g} s. "
@@ -211,9 +219,9 @@ class Cells:
         def with_queues(by_link: Floats, at_queues: float) -> Floats:
             return np.append(by_link, np.full(len(one_link), at_queues))
 
-        # A time within rounding error of a whole number of cells is taken as exactly that.
+        # A time within rounding error of a whole number of steps is taken as exactly that.
         lag = self.free_time / self.step
-        lag = np.where(np.abs(lag - count) < 1e-8 * count, count, lag)
+        lag = np.where(np.abs(lag - lag.round()) < 1e-8 * lag.round(), lag.round(), lag)
         wave_steps = np.maximum(self.diagrams.wave_time / self.step, count)
         backward = count / wave_steps if self.spillback else np.full(len(count), np.inf)
         in_start, inward = grouped(head, nodes)
@@ -241,7 +249,17 @@ class Cells:
             priority=np.append(self.diagrams.priority * self.step, queue_capacity),
             fade=fade,
             shared=shared,
+            entry_capacity=np.append(capacity, queue_capacity),
         )
+
+    def receive_everything(self, origin_rate: float) -> None:
+        """Lift the links' limits on entry, and let origins send so many more vehicles a step."""
+        layout = self.layout
+        capacity = layout.capacity.copy()
+        capacity[layout.links :] += origin_rate
+        entry = np.full(len(capacity), UNLIMITED)
+        self.layout = layout._replace(capacity=capacity, entry_capacity=entry)
+        self.limits.usual_entry = UNLIMITED
 
     def _steps(self) -> int:
         limit = min(MAX_ENTRIES // len(self.layout.lag), _MAX_STEPS)
@@ -264,6 +282,13 @@ class Cells:
                 f"The horizon, {horizon:g} s, is before the last departure, at {self.departures.end:g} s."
             )
         return whole_above((horizon - self.departures.begin) / self.step)
+
+    def look_ahead(self, steps: int) -> int:
+        """The steps after a loading's end in which its last vehicle could still meet a red light
+        or a closure."""
+        limits = self.limits
+        driving = int(self.layout.lag[limits.links].max(initial=0))
+        return max(limits.reopening(self.steps) - steps, 0) + driving + limits.cycle + 2
 
     def times(self, count: int) -> Floats:
         """The clock, in seconds, at the start of each of the first `count` steps."""
@@ -295,12 +320,3 @@ class Cells:
         target = np.append(layout.outward, -1)[place - layout.turn_start[source]]
         target[layout.turn_start[1:] - 1] = -1
         return source, target
-
-    def require_plain(self, formulation: str) -> None:
-        """Refuse short links, shared origin queues and merge priorities, for a `formulation` that
-        restates the cell equations without them."""
-        check_crossing(self.problem, self.diagrams, self.step)
-        if self.layout.shared:
-            raise InputError(f"{formulation} does not take origin_queue='shared'.")
-        if not np.array_equal(self.layout.priority, self.layout.capacity):
-            raise InputError(f"{formulation} does not take the links' merge_priority.")

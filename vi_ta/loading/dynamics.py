@@ -2,7 +2,7 @@
 
 A model cuts the network up, and loads path flows onto it. Its loading carries what the method
 `queue` steers by: each link's service, and the link that blocks it. The certificate audits a
-loading by the model's `equations`, with code of its own, in `certify/loadings.py`.
+loading by the model's equations, with code of its own, in `certify/loadings.py`.
 """
 
 from __future__ import annotations
@@ -18,8 +18,10 @@ from ..errors import InputError, unknown
 from ..problem import Problem
 from ..problem.paths import PathFlows
 from .cells import FADE, Cells
-from .loader import NODE_MODELS, NodeModel
-from .traffic import Traffic, TrafficModel, cell_transmission
+from .curves import load_curves
+from .loader import NODE_MODELS, load_cells
+from .own_nodes import NodeModel
+from .traffic import Traffic, TrafficModel, traffic_of
 
 _LINK_TIMES = ("cumulative", "ratio")
 
@@ -29,7 +31,7 @@ class Dynamics(ABC):
     """How vehicles move along links and through nodes. The fields are the options of a solve."""
 
     name: ClassVar[str]  # as the option `traffic` has it
-    equations: ClassVar[str]  # which of the certificate's audits applies
+    has_cells: ClassVar[bool]  # or else it follows the counts at the ends of whole links
     spillback: ClassVar[bool]  # whether a link's storage is limited
 
     node_model: str | NodeModel = "capacity-proportional"
@@ -66,7 +68,12 @@ class Dynamics(ABC):
         """The problem's links and time, cut up as this model needs them."""
         own = self.fade is not None and self.node_model == "capacity-proportional"
         fade = 0.0 if self.node_model == "tampere" else self.fade if own else FADE
-        return Cells(
+        if not self.has_cells and (cell_length is not None or self.link_time == "ratio"):
+            option = "link_time='ratio'" if cell_length is None else "cell_length"
+            raise InputError(
+                f"The traffic model {self.name!r} has no cells, so {option} does not apply."
+            )
+        cells = Cells(
             problem,
             self.spillback,
             step,
@@ -76,7 +83,25 @@ class Dynamics(ABC):
             origin_queue=origin_queue,
             fade=fade or 0.0,
             short_links=short_links,
+            whole_links=not self.has_cells,
         )
+        if self.link_time == "ratio" and cells.limits.stops.any():
+            raise InputError(
+                "link_time='ratio' divides a cell's vehicles by its outflow, so it cannot time "
+                "signals, or changes that close a link. Take the default, 'cumulative'."
+            )
+        if self.traffic_model is not None and len(cells.limits.links):
+            cells.notes += (
+                "Signals, and capacities by time, count only if your traffic_model reads them from "
+                "cells.limits.table(steps). The certificate checks that it keeps within them.",
+            )
+        if (rate := self.origin_rate(problem)) is not None:
+            cells.receive_everything(rate)
+        return cells
+
+    def origin_rate(self, problem: Problem) -> float | None:
+        """If links receive everything, enough vehicles a step that nobody waits at an origin."""
+        return None
 
     def notes(self, cells: Cells) -> tuple[str, ...]:
         """On the options and columns that the node model does not use."""
@@ -107,11 +132,13 @@ class CellDynamics(Dynamics):
     """The cell transmission model (Daganzo, 1994)."""
 
     name = "ctm"
-    equations = "cells"
+    has_cells = True
     spillback = True
 
     def run(self, cells: Cells, flows: PathFlows, by_turn: bool) -> Traffic:
-        return cell_transmission(self.node_model, self.link_time, by_turn)(cells, flows)
+        ratio = self.link_time == "ratio"
+        loading = load_cells(cells, flows, self.node_model, by_turn=by_turn, ratio=ratio)
+        return traffic_of(cells, loading.record)
 
 
 class ExitFlowDynamics(CellDynamics):
@@ -121,7 +148,30 @@ class ExitFlowDynamics(CellDynamics):
     spillback = False
 
 
-DYNAMICS: dict[str, type[Dynamics]] = {kind.name: kind for kind in (CellDynamics, ExitFlowDynamics)}
+class CurveDynamics(Dynamics):
+    """The link transmission model (Yperman, 2007)."""
+
+    name = "ltm"
+    has_cells = False
+    spillback = True
+
+    def run(self, cells: Cells, flows: PathFlows, by_turn: bool) -> Traffic:
+        return traffic_of(cells, load_curves(cells, flows, self.node_model, by_turn))
+
+
+class PointQueueDynamics(CurveDynamics):
+    """Point queues (Vickrey, 1969): links that receive everything, and queue it at their exits."""
+
+    name = "point-queue"
+    spillback = False
+
+    def origin_rate(self, problem: Problem) -> float:
+        return float(problem.pairs.volume @ problem.user_classes.pce[problem.pairs.user_class])
+
+
+DYNAMICS: dict[str, type[Dynamics]] = {
+    kind.name: kind for kind in (CellDynamics, ExitFlowDynamics, CurveDynamics, PointQueueDynamics)
+}
 
 
 def dynamics_named(name: str | bool) -> type[Dynamics]:

@@ -1,30 +1,33 @@
-"""One run of the cell transmission model, under a node rule of ours or of the user's."""
+"""One run of a traffic model's kernels, under a node rule of ours or of the user's."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._util.arrays import Floats, Ints, starts
 from .._util.clock import checkpoint
-from ..errors import InputError
 from ..problem.paths import PathFlows
-from . import cell_kernels
-from .cell_kernels import Junction, LinkHistory, LoadingInput, Nodes, Position, State
+from . import cell_kernels, node_kernels
+from .cell_kernels import State
 from .cells import Cells, Layout
+from .limits import LimitTable
+from .node_kernels import Junction, LinkHistory, LoadingInput, Nodes, Position
+from .own_nodes import NodeModel, OwnNodes
 from .segments import Segments, departing_by_segment, find_segments
 
-NodeModel = Callable[[Floats, Floats, Floats], ArrayLike]
 # "tampere" differs from the default only in `Layout.fade`.
 NODE_MODELS = {
-    "capacity-proportional": cell_kernels.BY_PRIORITY,
-    "tampere": cell_kernels.BY_PRIORITY,
-    "demand-proportional": cell_kernels.BY_DEMAND,
+    "capacity-proportional": node_kernels.BY_PRIORITY,
+    "tampere": node_kernels.BY_PRIORITY,
+    "demand-proportional": node_kernels.BY_DEMAND,
 }
 _STRETCH = 50_000_000  # cells of segments times steps between looks at the clock: about 0.1 s
+
+Advance = Callable[[Nodes, LoadingInput, LimitTable, LinkHistory, Position, int], Position]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +55,7 @@ def load_cells(
     """
     layout = cells.layout
     used = np.flatnonzero(flows.h.any(axis=1))
-    parts, by_queue = _segments(cells, flows, used, by_path)
+    parts, by_queue = used_segments(cells, flows, used, by_path)
     segments = len(parts.onward)
     queues = len(layout.lag) - layout.links
     state = State(
@@ -65,46 +68,73 @@ def load_cells(
         admitted=np.zeros(queues),
         backlog=np.zeros(queues),
     )
-    plan = LoadingInput(
-        rule=NODE_MODELS[node_model] if isinstance(node_model, str) else cell_kernels.BY_CALLER,
-        per_interval=cells.per_interval,
-        departing=by_queue,
-        everyone=float(by_queue.sum()) * cells.per_interval,
-        watch=np.zeros(0, np.int64) if watch is None else watch,
-        short=np.flatnonzero(layout.through),
-    )
-    nodes = _empty_nodes(layout)
-    # Memory that is never written costs nothing, so the record starts generous and seldom grows.
-    length = min(8 * len(by_queue) * cells.per_interval, cells.steps)
-    by_link = (length, len(layout.lag))
-    record = LinkHistory(
-        inflow=np.empty(by_link),
-        outflow=np.empty(by_link),
-        service=np.empty(by_link),
-        blocker=np.empty(by_link, np.int32),
-        blocked_share=np.empty(by_link, np.float32),
-        ratio=np.empty((length, ratio * len(layout.lag))),
-        demand=np.empty((length, by_turn * len(nodes.demand))),
-        cells=np.empty((length, len(plan.watch))),
-    )
-    stretch = max(_STRETCH // (len(state.vehicles) + 20 * len(nodes.demand)), 1)
-    at = Position(0, 0, False, False)
-    while not at.ended and at.step < cells.steps:
-        if at.step == length:
-            length = min(2 * length, cells.steps)
-            record = LinkHistory._make(_lengthened(array, length) for array in record)
-        if at.step:
-            checkpoint()
-        until = min(at.step + stretch, length)
-        at = cell_kernels.advance(layout, parts, state, nodes, plan, record, at, until)
-        if at.asking and callable(node_model):
-            _ask(cells, nodes, node_model)
-    return Loading(
-        LinkHistory._make(array[: at.step] for array in record), state.arriving[segments:]
-    )
+    advance = partial(cell_kernels.advance, layout, parts, state)
+    run = Run(cells, node_model, by_queue, len(state.vehicles), watch)
+    return Loading(run.record(advance, by_turn=by_turn, ratio=ratio), state.arriving[segments:])
 
 
-def _segments(cells: Cells, flows: PathFlows, used: Ints, apart: bool) -> tuple[Segments, Floats]:
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Takes a kernel through the steps of a loading, and keeps room in its record."""
+
+    cells: Cells
+    node_model: str | NodeModel
+    departing: Floats  # vehicles a step, by interval and origin queue
+    work: int  # about how many values the kernel moves in a step
+    watch: Ints | None = None
+    unseen: int = 0  # the steps for which vehicles or waves may move without crossing anything
+
+    def record(
+        self, advance: Advance, by_turn: bool, ratio: bool = False, entering: bool = False
+    ) -> LinkHistory:
+        """The record, up to the step in which everyone has arrived or nobody can."""
+        cells = self.cells
+        layout = cells.layout
+        rule = self.node_model
+        own = None if isinstance(rule, str) else OwnNodes(cells, rule)
+        plan = LoadingInput(
+            rule=NODE_MODELS[rule] if isinstance(rule, str) else node_kernels.BY_CALLER,
+            per_interval=cells.per_interval,
+            departing=self.departing,
+            everyone=float(self.departing.sum()) * cells.per_interval,
+            watch=np.zeros(0, np.int64) if self.watch is None else self.watch,
+            short=np.flatnonzero(layout.through),
+            patience=self.unseen + cells.limits.cycle + (own.patience if own else 0),
+        )
+        nodes = _empty_nodes(layout)
+        departures = len(self.departing) * cells.per_interval
+        # Memory that is never written costs nothing, so the record starts generous and seldom grows.
+        length = min(8 * departures, cells.steps)
+        by_link = (length, len(layout.lag))
+        record = LinkHistory(
+            inflow=np.empty(by_link),
+            outflow=np.empty(by_link),
+            service=np.empty(by_link),
+            blocker=np.empty(by_link, np.int32),
+            blocked_share=np.empty(by_link, np.float32),
+            ratio=np.empty((length, ratio * len(layout.lag))),
+            demand=np.empty((length, by_turn * len(nodes.demand))),
+            entering=np.empty((length, entering * len(nodes.demand))),
+            cells=np.empty((length, len(plan.watch))),
+        )
+        stretch = max(_STRETCH // (self.work + 20 * len(nodes.demand)), 1)
+        at = Position(0, 0, False, False, max(departures - 2, cells.limits.reopening(cells.steps)))
+        while not at.ended and at.step < cells.steps:
+            if at.step == length:
+                length = min(2 * length, cells.steps)
+                record = LinkHistory._make(_lengthened(array, length) for array in record)
+            if at.step:
+                checkpoint()
+            until = min(at.step + stretch, length)
+            at = advance(nodes, plan, cells.limits.table(until), record, at, until)
+            if at.asking and own:
+                own.settle(nodes, at.step)
+        return LinkHistory._make(array[: at.step] for array in record)
+
+
+def used_segments(
+    cells: Cells, flows: PathFlows, used: Ints, apart: bool
+) -> tuple[Segments, Floats]:
     """The segments of the used paths, and the vehicles a step by interval and origin queue."""
     layout = cells.layout
     turn_start, onward, entry = find_segments(
@@ -131,6 +161,8 @@ def _empty_nodes(layout: Layout) -> Nodes:
         demand=np.zeros(layout.turn_start[-1]),
         sending=np.zeros(links),
         supply=np.zeros(links),
+        entry_limit=layout.entry_capacity.copy(),
+        exit_limit=layout.capacity.copy(),
         passing=np.ones(links),
         unsettled=np.zeros(len(layout.in_start) - 1, bool),
         junction=Junction(np.zeros((outs, ins)), *np.zeros((4, ins)), *np.zeros((3, outs))),
@@ -141,25 +173,3 @@ def _lengthened(array: np.ndarray, length: int) -> np.ndarray:
     longer = np.empty((length, array.shape[1]), array.dtype)
     longer[: len(array)] = array
     return longer
-
-
-def _ask(cells: Cells, nodes: Nodes, node_model: NodeModel) -> None:
-    """Set `passing` by the user's rule, at the unsettled nodes where vehicles wait."""
-    layout = cells.layout
-    asking = np.unique(layout.head[nodes.sending > 0])
-    for node in asking[nodes.unsettled[asking]]:
-        incoming = layout.inward[layout.in_start[node] : layout.in_start[node + 1]]
-        outgoing = layout.outward[layout.out_start[node] : layout.out_start[node + 1]]
-        supply = np.append(nodes.supply[outgoing], np.inf)
-        demand = nodes.demand[layout.turn_start[incoming, None] + np.arange(len(supply))]
-        passing = np.asarray(
-            node_model(demand.copy(), supply.copy(), layout.capacity[incoming]), dtype=float
-        )
-        shares = passing.shape == incoming.shape and ((passing >= 0) & (passing <= 1 + 1e-12)).all()
-        if not (shares and (passing @ demand <= supply + 1e-9 * demand.sum()).all()):
-            raise InputError(
-                f"At node {cells.problem.network.node_ids[node]}, the node model gave {passing}. "
-                f"It must give {len(incoming)} shares from 0 to 1, under which no outgoing link "
-                "gets more than its supply."
-            )
-        nodes.passing[incoming] = np.minimum(passing, 1.0)

@@ -9,6 +9,7 @@ from ..errors import InputError, some
 from ..problem import Problem
 from ..problem.diagrams import Diagrams, link_table
 from ..problem.free_flow import free_flow_trips
+from ..problem.peaks import Windows
 from ..problem.timing import (
     INTERVALS,
     affordable_intervals,
@@ -24,6 +25,7 @@ from ..problem.timing import (
 _SHORT_SHARE = 0.1
 _LINK_STEPS = 5_000_000  # links times steps of a free-flowing loading: about a second's work
 _STEPS = 5_000  # more than this resolves nothing that a route choice could depend on
+_STEPS_A_PHASE = 3  # so that a queue is seen to start, to move and to clear within one green
 _FEWEST_INTERVALS = 12  # five minutes each in an hour, as is usual in regional models
 
 
@@ -42,7 +44,7 @@ def choose_step(
     """The step in seconds: the longest that resolves the links on which trips spend their time.
 
     Without `short_links`, it is the longest in which no wave crosses any link. It is always
-    short enough for cells of `cell_length`.
+    short enough for cells of `cell_length`, and for the problem's signals and changes.
     """
     whole = interval or common_length(problem, count=interval_count(problem))
     limit = float(diagrams.crossing_time.min())
@@ -55,13 +57,50 @@ def choose_step(
             wanted = whole / max(whole // affordable, 1)
         # To have no short link at all is worth a step of half the length.
         limit = limit if limit >= min(wanted, whole) / 2 else wanted
+    edges, briefest = _switching(problem)
+    limit = min(limit, briefest)
     if cell_length is not None:
         limit = min(limit, step_for(diagrams, cells_of_length(problem, cell_length)))
     # Prefer a step that divides every link's time, since cells then add no dispersion.
-    exact = common_measure(np.append(diagrams.free_time, whole))
+    exact = common_measure(np.concatenate([diagrams.free_time, edges, [whole]]))
+    if len(edges):  # next best is one in which no light or capacity changes midway
+        for lengths in (edges, diagrams.free_time):
+            if exact < min(limit, whole) / 4:
+                exact = common_measure(np.append(lengths, whole))
+        if exact >= min(limit, whole) / 4:
+            return exact / whole_above(exact / limit)
     if exact >= min(limit, whole) / (2 if limit > diagrams.crossing_time.min() else 4):
         return exact / whole_above(exact / limit)
     return whole / whole_above(whole / limit)
+
+
+def _switching(problem: Problem) -> tuple[Floats, float]:
+    """When lights and capacities change, from the first departure on; and a step that shows that.
+
+    The step is never longer than a green. It is a third of the shortest green, red or change, as
+    far as a loading can afford.
+    """
+    changes, signals = problem.timed_changes, problem.signal_plans
+    if changes is None and signals is None:
+        return np.zeros(0), np.inf
+    windows = Windows.of(problem)
+    begin = windows.start.min()
+    edges: list[Floats] = [np.zeros(0)]
+    lengths: list[Floats] = [np.zeros(0)]
+    green = np.inf
+    if changes is not None:
+        times = np.array([changes.start, changes.end])[:, changes.limiting]
+        edges.append(np.maximum(times.ravel() - begin, 0.0))
+        lengths.append(np.diff(times, axis=0)[0, times[1] > begin])
+    if signals is not None:
+        real = signals.green < signals.cycle
+        offset = (signals.green_start - begin) % signals.cycle
+        edges += [values[real] for values in (signals.cycle, offset, signals.green)]
+        lengths += [signals.green[real], (signals.cycle - signals.green)[real]]
+        green = signals.green[real].min(initial=np.inf)
+    affordable = windows.span / min(_STEPS, _LINK_STEPS / problem.network.size)
+    wanted = np.concatenate(lengths).min(initial=np.inf) / _STEPS_A_PHASE
+    return np.concatenate(edges), float(min(max(wanted, affordable), green))
 
 
 def cells_of_length(problem: Problem, cell_length: float) -> Floats:

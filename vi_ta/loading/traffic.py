@@ -10,12 +10,14 @@ import numpy as np
 from .._util import workers
 from .._util.arrays import Floats, Ints
 from ..problem.paths import PathFlows
-from .cell_kernels import BLOCKED
 from .cells import Cells
-from .loader import NodeModel, load_cells
+from .loader import load_cells
+from .node_kernels import BLOCKED, LinkHistory
+from .own_nodes import NodeModel
+from .stop_times import time_stops
 from .times import Curves, cumulative_times
 
-__all__ = ["NodeModel", "Traffic", "TrafficModel", "cell_transmission", "load_cells"]
+__all__ = ["NodeModel", "Traffic", "TrafficModel", "load_cells", "traffic_of"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,8 @@ class Traffic:
     blocker, blocked_share : ndarray, optional
         The full link ahead that held each one back, or -1; and where there is one, the share of
         the held link's vehicles that turn into it.
+    turn_inflow : ndarray, optional
+        By step and turn: the vehicles that enter the link, and will leave it by that turn.
 
     Examples
     --------
@@ -55,6 +59,7 @@ class Traffic:
     turn_demand: Floats | None = None
     blocker: Ints | None = None
     blocked_share: Floats | None = None
+    turn_inflow: Floats | None = None
 
     @property
     def vehicles(self) -> Floats:
@@ -71,37 +76,29 @@ class Traffic:
 TrafficModel = Callable[[Cells, PathFlows], Traffic]
 
 
-def cell_transmission(
-    node_model: str | NodeModel, link_time: str, by_turn: bool = False
-) -> TrafficModel:
-    """The CTM, or the MN model where the cells have no spillback.
-
-    With `by_turn`, its traffic has the `turn_demand` that a certificate needs.
-    """
-
-    def traffic(cells: Cells, flows: PathFlows) -> Traffic:
-        layout = cells.layout
-        by_ratio = link_time == "ratio"
-        record = load_cells(cells, flows, node_model, by_turn=by_turn, ratio=by_ratio).record
-        # Times are stored link by link, as searches read them.
-        if by_ratio:
-            time = np.ascontiguousarray(np.vstack([record.ratio, record.ratio[-1]]).T)
-        else:
-            time = np.empty((len(layout.lag), len(record.inflow) + 1))
-            last_service = np.maximum(record.service[-1], BLOCKED * layout.capacity)
-            curves = Curves(record.inflow, record.service, layout.lag, last_service)
-            workers.each(
-                lambda first, last: cumulative_times(curves, time, first, last),
-                workers.pieces(np.arange(len(time) + 1), time.size),
-            )
-        return Traffic(
-            record.inflow,
-            record.outflow,
-            time.T,
-            record.service,
-            record.demand if by_turn else None,
-            record.blocker,
-            record.blocked_share,
+def traffic_of(cells: Cells, record: LinkHistory) -> Traffic:
+    """A record with its link times: the ratios if it has those, and else from its counts."""
+    layout = cells.layout
+    # Times are stored link by link, as searches read them.
+    if record.ratio.size:
+        time = np.ascontiguousarray(np.vstack([record.ratio, record.ratio[-1]]).T)
+    else:
+        time = np.empty((len(layout.lag), len(record.inflow) + 1))
+        last_service = np.maximum(record.service[-1], BLOCKED * layout.capacity)
+        curves = Curves(record.inflow, record.service, layout.lag, last_service)
+        workers.each(
+            lambda first, last: cumulative_times(curves, time, first, last),
+            workers.pieces(np.arange(len(time) + 1), time.size),
         )
-
-    return traffic
+        if cells.limits.stops.any():
+            time_stops(cells, record, time)
+    return Traffic(
+        record.inflow,
+        record.outflow,
+        time.T,
+        record.service,
+        record.demand if record.demand.size else None,
+        record.blocker,
+        record.blocked_share,
+        record.entering if record.entering.size else None,
+    )

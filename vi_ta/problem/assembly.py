@@ -71,6 +71,9 @@ def assemble(given: Arguments) -> tuple[Arguments, Arrays, list[str]]:
     if matrix.is_by_class(given["demand"]) and "classes" not in tables:
         tables["classes"] = Table.of({"class_id": list(given["demand"])}, "classes")
         kept.append("There is no class table, so a vehicle of each class counts as one car.")
+    timed = "changes" in tables and any(str(c).startswith("toll") for c in tables["changes"].frame)
+    if timed and "toll" not in links:  # so that the toll factor still holds if the changes go
+        links.frame["toll"] = 0.0
     classes = read_classes(
         tables.get("classes"), links, given["toll_factor"], given["distance_factor"], found
     )

@@ -84,7 +84,7 @@ class Network:
     def all_through(self) -> Network:
         """The same network, if routes could pass through every node and make every turn."""
         through = np.ones(len(self.node_ids), bool)
-        graph = _graph(self.tail, self.head, self.zone, len(self.zone_ids), through)
+        graph = plain_graph(self.tail, self.head, self.zone, len(self.zone_ids), through)
         return replace(self, through=through, graph=graph, turns=None)
 
     def link_name(self, link: Index) -> str:
@@ -112,7 +112,7 @@ def read_network(links: Table, nodes: Table | None) -> Network:
     known = f"a node of {nodes.source}" if nodes is not None else "a node"
     tail, head = (links.lookup(end, node_ids, known) for end in ("from_node_id", "to_node_id"))
     links.check()
-    graph = _graph(tail, head, zone, len(zone_ids), through)
+    graph = plain_graph(tail, head, zone, len(zone_ids), through)
     return Network(node_ids, link_ids, zone_ids, tail, head, zone, through, graph)
 
 
@@ -130,7 +130,8 @@ def _zones(nodes: Table, node_ids: Ids) -> tuple[Ids, Ints]:
     return zone_ids, zone
 
 
-def _graph(tail: Ints, head: Ints, zone: Ints, zones: int, through: Bools) -> Graph:
+def plain_graph(tail: Ints, head: Ints, zone: Ints, zones: int, through: Bools) -> Graph:
+    """The graph of these links, on which every turn is free."""
     nodes = len(through)
     leave = np.where(through, np.arange(nodes), nodes + np.cumsum(~through) - 1)
     vertices = nodes + int((~through).sum())

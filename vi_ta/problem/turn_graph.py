@@ -53,7 +53,7 @@ def read_turns(table: Table | None, network: Network) -> Network:
         lambda row: f"this turn was already listed in {table.row_name(first[same[row]])}",
     )
     table.check()
-    return _expanded(network, from_link, to_link, penalty)
+    return with_turns(network, from_link, to_link, penalty)
 
 
 class _Junction(NamedTuple):
@@ -65,7 +65,8 @@ class _Junction(NamedTuple):
     arcs: list[tuple[int, int, float]]  # tail, head and penalty
 
 
-def _expanded(network: Network, from_link: Ints, to_link: Ints, penalty: Floats) -> Network:
+def with_turns(network: Network, from_link: Ints, to_link: Ints, penalty: Floats) -> Network:
+    """The network with these turns. A `to_link` of -1 stands for ending a trip at the node."""
     graph = network.graph
     nodes = len(network.node_ids)
     tail = graph.tail[: network.size].copy()

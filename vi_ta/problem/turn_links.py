@@ -23,15 +23,20 @@ from .turns import Turns, find_pairs
 
 
 def restated(problem: Problem) -> Problem:
-    """The problem that models work on: with turn links if it is static and has turns, else itself."""
-    if problem.network.turns is None or problem.dynamic:
-        return problem
-    return _WithTurnLinks(problem, problem.network.turns)
+    """The problem that models work on: with turn links if it is static and has turns, and with
+    bays if it is dynamic and has signals by turn."""
+    from .bays import with_bays  # which builds on this file
+
+    if problem.dynamic:
+        return with_bays(problem)
+    return (
+        problem if problem.network.turns is None else WithTurnLinks(problem, problem.network.turns)
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _SplitNetwork(Network):
-    """Its nodes are the vertices of the graph, each under the id of the user's node."""
+class SplitNetwork(Network):
+    """Junctions are split into several nodes, each under the id of the user's node."""
 
     own_links: int
 
@@ -41,18 +46,20 @@ class _SplitNetwork(Network):
         return f"of a turn at node {self.node_ids[self.tail[link]]}"
 
 
-class _WithTurnLinks(Problem):
-    def __init__(self, source: Problem, turns: Turns) -> None:
+class Extended(Problem):
+    """A problem with more links after the user's. They take no time, and have these fixed costs."""
+
+    _source: Problem
+
+    def __init__(self, source: Problem, fixed_cost: Floats) -> None:
         own = source.network.size
-        added = len(turns.arc_penalty)
+        added = len(fixed_cost)
         classes = source.user_classes
-        penalties = np.tile(turns.arc_penalty, (len(classes), 1))
+        penalties = np.tile(fixed_cost, (len(classes), 1))
         free = Power(*np.zeros((4, added)))
         vars(self).update(
             vars(source),
             _source=source,
-            _turns=turns,
-            network=_split_network(source.network, turns),
             link_cost=Mixed([(np.arange(own), source.link_cost), (own + np.arange(added), free)])
             if added
             else source.link_cost,
@@ -62,12 +69,6 @@ class _WithTurnLinks(Problem):
                 allowed=np.hstack([classes.allowed, np.ones(penalties.shape, bool)]),
             ),
         )
-        if source.given_paths is not None:
-            vars(self)["given_paths"] = self.adopt(source.given_paths)
-            freeze(self.given_paths)
-
-    _source: Problem
-    _turns: Turns
 
     @property
     def source(self) -> Problem:
@@ -85,6 +86,29 @@ class _WithTurnLinks(Problem):
         """`given` speaks of the user's links; the turn links get the default."""
         values = self._source.link_values(given, name, default, signed=signed)
         return np.append(values, np.full(self.network.size - len(values), default))
+
+    def restore(self, paths: PathSet) -> PathSet:
+        """The paths without their turn links."""
+        kept = paths.links < self._source.network.size
+        return PathSet(
+            paths.pair_start, starts(kept.astype(np.int64))[paths.start], paths.links[kept]
+        )
+
+    def __repr__(self) -> str:
+        return repr(self._source)
+
+
+class WithTurnLinks(Extended):
+    """The restated problem."""
+
+    _turns: Turns
+
+    def __init__(self, source: Problem, turns: Turns) -> None:
+        super().__init__(source, turns.arc_penalty)
+        vars(self).update(_turns=turns, network=_split_network(source.network, turns))
+        if source.given_paths is not None:
+            vars(self)["given_paths"] = self.adopt(source.given_paths)
+            freeze(self.given_paths)
 
     def adopt(self, paths: PathSet) -> PathSet:
         """The paths with their turn links. One that makes a banned turn is left broken there."""
@@ -110,16 +134,6 @@ class _WithTurnLinks(Problem):
         filled = slots >= 0
         return PathSet(paths.pair_start, starts(filled.sum(axis=1))[paths.start], slots[filled])
 
-    def restore(self, paths: PathSet) -> PathSet:
-        """The paths without their turn links."""
-        kept = paths.links < self._source.network.size
-        return PathSet(
-            paths.pair_start, starts(kept.astype(np.int64))[paths.start], paths.links[kept]
-        )
-
-    def __repr__(self) -> str:
-        return repr(self._source)
-
 
 def _split_network(network: Network, turns: Turns) -> Network:
     size = network.size + len(turns.arc_node)
@@ -129,9 +143,9 @@ def _split_network(network: Network, turns: Turns) -> Network:
     node[: len(network.node_ids)] = np.arange(len(network.node_ids))
     node[graph.tail[:size]] = np.append(network.tail, turns.arc_node)
     node[graph.head[:size]] = np.append(network.head, turns.arc_node)
-    return _SplitNetwork(
+    return SplitNetwork(
         node_ids=network.node_ids[node],
-        link_ids=np.append(network.link_ids, _unused_ids(network.link_ids, len(turns.arc_node))),
+        link_ids=np.append(network.link_ids, unused_ids(network.link_ids, len(turns.arc_node))),
         zone_ids=network.zone_ids,
         tail=graph.tail[:size],
         head=graph.head[:size],
@@ -142,7 +156,7 @@ def _split_network(network: Network, turns: Turns) -> Network:
     )
 
 
-def _unused_ids(ids: Ids, count: int) -> Ids:
+def unused_ids(ids: Ids, count: int) -> Ids:
     """Ids for the turn links, of the same type as the user's so that tables keep their types."""
     if ids.dtype.kind == "i":
         return min(int(ids.min()), 0) - 1 - np.arange(count)

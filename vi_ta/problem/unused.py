@@ -243,12 +243,12 @@ def unused_in_time(
     notes += column_note(
         "Links in a dynamic model",
         on_links,
-        "A link has one capacity, jam_density or wave_speed, and merge_priority at all times.",
+        "Give capacities and tolls by time as the table changes, and greens as signals.",
     )
     notes += column_note(
         "Nodes in a dynamic model",
         _filled(node_table, named, _IN_TIME),
-        "A node has no signal; its links share it by capacity or by merge_priority.",
+        "Give fixed-time plans as the table signals; links share a node by merge_priority.",
     )
 
     reasons = {"beta": "Dynamic demand is fixed; beta is for the formulation 'elastic'."}

@@ -42,11 +42,16 @@ class LinkEnds:
         return [self.row[name] for name in names if name in self.row]
 
     def meet(self, inbound: object, outbound: object) -> bool:
-        return any(
-            self.head[before] == self.tail[after]
+        return bool(self.turns(inbound, outbound, ""))
+
+    def turns(self, inbound: object, outbound: object, node: object) -> list[tuple[int, int]]:
+        """The pairs of rows that a movement joins: at this node, or at any if that is blank."""
+        return [
+            (before, after)
             for before in self.directions(inbound)
             for after in self.directions(outbound)
-        )
+            if self.head[before] == self.tail[after] and ids.key(node) in ("", self.head[before])
+        ]
 
     def table(self, penalties: Penalties) -> pd.DataFrame | None:
         """The turns that cost something."""
@@ -110,12 +115,7 @@ def movements(
     nodes = np.where(table.blank("node_id"), "", table.frame.get("node_id", ""))
     rows = zip(table.ids("ib_link_id"), table.ids("ob_link_id"), nodes, strict=True)
     for row, (inbound, outbound, node) in enumerate(rows):
-        turns = [
-            (before, after)
-            for before in ends.directions(inbound)
-            for after in ends.directions(outbound)
-            if ends.head[before] == ends.tail[after] and ids.key(node) in ("", ends.head[before])
-        ]
+        turns = ends.turns(inbound, outbound, node)
         astray[row] = not turns and not {ids.key(inbound), ids.key(outbound)} & left_out
         for turn in turns:  # of several rows, one for each lane, a driver takes the best
             penalty = seconds[row] / units.SECONDS[time_unit]

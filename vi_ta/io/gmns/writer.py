@@ -40,6 +40,10 @@ def tables(problem: Problem, cost: str) -> dict[str, pd.DataFrame]:
     }
     if (turns := problem.turns) is not None and len(turns):
         found["movement.csv"] = _movements(problem, turns, time_unit)
+    # GMNS's own tables hold neither seconds nor an exit's capacity, so these are ours.
+    for name, table in (("changes.csv", problem.changes), ("signals.csv", problem.signals)):
+        if table is not None and len(table):
+            found[name] = table
     return found
 
 

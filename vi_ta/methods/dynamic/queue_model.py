@@ -129,7 +129,7 @@ def _fill_entries(
         capacity = layout.capacity[i]
         for s in range(len(loaded.inflow)):
             waiting = row[s + 1, LOADED]
-            spare = max(capacity - loaded.inflow[s, i], 0.0)
+            spare = max(layout.entry_capacity[i] - loaded.inflow[s, i], 0.0)
             row[s, NET] = (waiting if waiting > 0 else -_HEADROOM * spare) - row[s, LOADED]
             row[s + 1, LENGTH] = waiting
             served = row[s, SLOPE] if waiting > 0 else capacity

@@ -63,7 +63,7 @@ class Periods(StaticModel):
     """
 
     def __init__(self, problem: Problem, *, interval: float | None = None) -> None:
-        self._source = problem
+        self._source = problem = problem.source
         self.departures = Departures(problem, interval)
         self._seconds, notes = seconds_a_unit(problem)
         if self.departures.count * problem.network.size > _LINK_LIMIT:
