@@ -9,6 +9,7 @@ from pathlib import Path
 import dynamic
 import first_solve
 import inequalities
+import nash
 import optima
 import peers
 import planning
@@ -24,6 +25,7 @@ PARTS = (
     "first-solve",
     "programs",
     "inequalities",
+    "nash-flow",
     *solves.PARTS,
     *planning.PARTS,
     *dynamic.PARTS,
@@ -50,6 +52,7 @@ def main() -> None:
         "first-solve": first_solve.run,
         "programs": programs.run,
         "inequalities": inequalities.run,
+        "nash-flow": nash.run,
         **solves.PARTS,
         **planning.PARTS,
         **dynamic.PARTS,

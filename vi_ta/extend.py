@@ -11,6 +11,7 @@ from .language.equilibrium import Equilibrium
 from .language.flows import Flows
 from .language.frozen import frozen
 from .language.integral import Integral
+from .language.phase import Phase
 from .language.routes import Links, Routes
 from .language.statement import Statement
 from .language.traffic import CellTransmission, MerchantNemhauser
@@ -71,6 +72,7 @@ __all__ = [
     "OptimumModel",
     "PathFlows",
     "PathSet",
+    "Phase",
     "Progress",
     "Routes",
     "Statement",

@@ -12,7 +12,9 @@ from ..language.statement import Statement
 from ..methods import selection
 from ..methods.design.bracketing import BRACKETING
 from ..methods.dynamic.optimum_model import OptimumModel
+from ..methods.dynamic.phases import PHASES
 from ..methods.method import Method, Task
+from ..models.dynamic.continuous import ContinuousModel
 from ..models.dynamic.departure import DepartureModel
 from ..models.dynamic.equilibrium import DynamicModel
 from ..models.model import Model, Report
@@ -24,10 +26,13 @@ from .registry import Formulation
 _Choice = Callable[[Model], Method]
 
 # By the value of `dynamic`: the model whose options are taken, its methods, and the choice among them.
-_DYNAMIC: dict[object, tuple[type[DynamicModel], tuple[Method, ...], _Choice | None]] = {
+_DYNAMIC: dict[
+    object, tuple[type[DynamicModel | ContinuousModel], tuple[Method, ...], _Choice | None]
+] = {
     True: (DynamicModel, selection.DYNAMIC_METHODS, selection.dynamic_method),
     "departures": (DepartureModel, selection.DEPARTURE_METHODS, None),
     "plan": (OptimumModel, selection.OPTIMUM_METHODS, selection.optimum_method),
+    "phases": (ContinuousModel, (PHASES,), None),
 }
 _STATIC = (*selection.LOGIT_METHODS, *selection.STATIC_METHODS, *selection.INTERACTING_METHODS)
 
@@ -40,7 +45,7 @@ def formulation(
     by_period: bool = False,
     afterwards: Callable[[Task, Report], Report] | None = None,
     example_options: Mapping[str, object] | None = None,
-    dynamic: bool | Literal["departures", "plan"] = False,
+    dynamic: bool | Literal["departures", "plan", "phases"] = False,
 ) -> Callable[[Callable[..., Statement]], Formulation]:
     """Make a formulation of a function that states a program or a variational inequality in cvxpy.
 
@@ -65,10 +70,11 @@ def formulation(
         called for a program that was changed, or that has constraints beyond the demand.
     example_options : mapping, optional
         Values for the options that have no default, which `vi_ta.explain` takes as an example.
-    dynamic : bool, "departures" or "plan"
+    dynamic : bool, "departures", "plan" or "phases"
         True for a formulation of dynamic problems in which travellers choose their routes. With
         `"departures"` they also choose when to leave, and with `"plan"` the flows are by cell. It
-        then also takes the options of the step, the interval and the cells.
+        then also takes the options of the step, the interval and the cells. With `"phases"` time is
+        continuous, and the function is given each `Phase` in place of the routes.
 
     Returns
     -------
@@ -91,7 +97,9 @@ def formulation(
     [0.5, 0.5]
     """
     if dynamic is not False and dynamic not in _DYNAMIC:
-        raise InputError(f'dynamic must be True, False, "departures" or "plan", not {dynamic!r}.')
+        raise InputError(
+            f'dynamic must be True, False, "departures", "plan" or "phases", not {dynamic!r}.'
+        )
     if dynamic and by_period:
         raise InputError("by_period is for static formulations; leave it out, or dynamic.")
     kind, usual, auto = _DYNAMIC.get(dynamic) or (

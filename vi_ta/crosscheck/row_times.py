@@ -13,6 +13,7 @@ import numpy as np
 
 from .._util.arrays import Floats
 from ..errors import InputError
+from ..models.dynamic.continuous import ContinuousModel
 from ..models.model import Model
 from ..problem.clock import read_times
 from ..problem.table import Table
@@ -33,6 +34,8 @@ def fitted_to_rows(
     """
     departures: Departures | None = getattr(model, "departures", None)
     timed = [table for table in tables if "start_time" in table and "flow" in table]
+    if timed and isinstance(model, ContinuousModel):
+        return model.cut_at(np.concatenate([_edges(table) for table in timed]))
     if departures is None or not timed:
         return model
     edges = [_edges(table) - departures.begin for table in timed]

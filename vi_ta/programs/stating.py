@@ -7,7 +7,7 @@ import inspect
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import cvxpy as cp
@@ -19,10 +19,12 @@ from ..language.dynamic_routes import DynamicRoutes, ModelMaker
 from ..language.equilibrium import equilibrium_of
 from ..language.frozen import frozen
 from ..language.model_costs import ModelCost
+from ..language.phase import Phase
 from ..language.polytope import fits
 from ..language.routes import Links, Routes
 from ..language.statement import Statement
 from ..models.black_box import BlackBox, black_box
+from ..models.dynamic.continuous import ContinuousModel
 from ..models.dynamic.departure import DepartureModel
 from ..models.dynamic.equilibrium import DynamicModel
 from ..models.dynamic.optimum import PlanModel
@@ -32,6 +34,7 @@ from ..problem import Problem
 from ..problem.paths import PathFlows
 from ..routing.enumeration import TooManyRoutes
 from .design.upper_level import UpperLevel
+from .dynamic.phase_reduction import PhaseReduction
 from .dynamic.plan_reduction import PlanReduction
 from .dynamic.reduction import DynamicReduction
 from .reduction import Reduction
@@ -68,7 +71,9 @@ class StatingFunction:
             [each for each in parameters if each.name in own or each.name not in _STATED]
         )
 
-    def stated(self, links: Links, routes: Routes | DynamicRoutes, options: Options) -> Statement:
+    def stated(
+        self, links: Links, routes: Routes | DynamicRoutes | Phase, options: Options
+    ) -> Statement:
         statement = self.function(links, routes, **opts.taken_by(self.function, options))
         if not isinstance(statement, Statement):
             raise InputError(
@@ -122,7 +127,9 @@ class DynamicFunction(StatingFunction):
         The model whose options the formulation takes, and which says what its travellers choose.
     """
 
-    def __init__(self, function: Callable[..., Statement], kind: type[DynamicModel]) -> None:
+    def __init__(
+        self, function: Callable[..., Statement], kind: type[DynamicModel | ContinuousModel]
+    ) -> None:
         super().__init__(function, kind)
         self.kind = kind
 
@@ -132,6 +139,7 @@ class DynamicFunction(StatingFunction):
     def _maker(self, problem: Problem, options: Options) -> ModelMaker:
         """What makes the model of each traffic model and link cost that the statement holds."""
         kind = self.kind
+        assert issubclass(kind, DynamicModel)
         shared = {k: v for k, v in opts.taken_by(kind, options).items() if k not in _STATED}
         usual = opts.defaults(DynamicModel)
 
@@ -146,6 +154,9 @@ class DynamicFunction(StatingFunction):
         return make
 
     def reduction(self, problem: Problem, options: Options, explicit: bool) -> Reduction:
+        if issubclass(self.kind, ContinuousModel):
+            state = partial(self.stated, Links(problem), options=options)
+            return PhaseReduction(self.kind(problem), state)
         make = self._maker(problem, options)
         if issubclass(self.kind, PlanModel):
             return self._plan_reduction(problem, cache(make), options)
