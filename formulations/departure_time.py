@@ -12,13 +12,20 @@ from vi_ta.extend import (
     DynamicRoutes,
     InputError,
     Links,
+    LinkTransmission,
     MerchantNemhauser,
+    PointQueue,
     Statement,
     formulation,
     frozen,
 )
 
-TRAFFIC = {"ctm": CellTransmission, "mn": MerchantNemhauser}
+TRAFFIC = {
+    "ctm": CellTransmission,
+    "mn": MerchantNemhauser,
+    "ltm": LinkTransmission,
+    "point-queue": PointQueue,
+}
 
 
 @formulation("departure-time", dynamic="departures")

@@ -14,7 +14,7 @@ from .language.integral import Integral
 from .language.phase import Phase
 from .language.routes import Links, Routes
 from .language.statement import Statement
-from .language.traffic import CellTransmission, MerchantNemhauser
+from .language.traffic import CellTransmission, LinkTransmission, MerchantNemhauser, PointQueue
 from .loading.cells import Cells
 from .loading.traffic import Traffic
 from .methods.convex.choice_sets import choice_set
@@ -66,7 +66,9 @@ __all__ = [
     "InteractingModel",
     "LinkValues",
     "Links",
+    "LinkTransmission",
     "MerchantNemhauser",
+    "PointQueue",
     "Method",
     "OptimalControl",
     "OptimumModel",
