@@ -76,6 +76,7 @@ nav:
       - mixed: formulations/mixed.md
       - ctm-vi: formulations/ctm-vi.md
       - mn-vi: formulations/mn-vi.md
+      - nash-flow: formulations/nash-flow.md
       - mn-control: formulations/mn-control.md
       - mn-optimum: formulations/mn-optimum.md
       - ctm-optimum: formulations/ctm-optimum.md

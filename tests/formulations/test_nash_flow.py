@@ -1,9 +1,10 @@
 """The equilibrium of point queues in continuous time, against closed forms and the stepped model."""
 
+import highspy
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -143,8 +144,12 @@ def test_what_it_cannot_take_is_named(change, words):
         vi_ta.solve(four_links(**change(four_links())), "nash-flow")
 
 
-def test_the_program_of_the_first_phase():
+def test_the_program_of_the_first_phase(tmp_path):
     program = vi_ta.build(four_links(), "nash-flow")
+    program.write(tmp_path / "phase.mps")
+    highs = highspy.Highs()
+    highs.readModel(str(tmp_path / "phase.mps"))
+    assert highs.getLp().integrality_.count(highspy.HighsVarType.kInteger) == 2 * 2
     assert program.solve().converged
     assert sorted(program.variables["slope"].value) == approx([1, 4 / 3, 3])
     program.add(program.variables["flow"][0] <= 2, "cap")
@@ -157,7 +162,7 @@ def test_random_networks_are_solved_exactly(seed):
     assert vi_ta.solve(one_origin(seed), "nash-flow", gap=1e-9).converged
 
 
-@settings(max_examples=5)
+@settings(max_examples=5, phases=[Phase.generate])
 @given(st.integers(0, 10**6))
 def test_the_stepped_equilibrium_approaches_it(seed):
     problem = one_origin(seed)

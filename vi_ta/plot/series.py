@@ -69,7 +69,7 @@ def draw_gaps(histories: Mapping[str, pd.DataFrame], ax: Axes | None = None) -> 
 def timed(result: Result, name: str) -> pd.DataFrame:
     table: pd.DataFrame = result.tables[name]
     if "time" not in table and "start_time" not in table:
-        raise InputError("This plot needs a dynamic result.")
+        raise InputError("This plot needs a dynamic result with time steps.")
     return table
 
 

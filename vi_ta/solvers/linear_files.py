@@ -20,6 +20,7 @@ def write_linear(program: cp.Problem, objective_scale: float, path: Path) -> Non
             f"{path}: this program is neither linear nor quadratic, so LP and MPS cannot hold it. "
             "A Pyomo program (backend='pyomo') can be written as .nl."
         )
+    program, integers = _relaxed(program)
     data, _, inverse = program.get_problem_data(cp.OSQP)
     matrix = sparse.vstack([data[keys.A], data[keys.F]], format="csc")
     whole = highspy.HighsModel()
@@ -30,6 +31,12 @@ def write_linear(program: cp.Problem, objective_scale: float, path: Path) -> Non
     lp.col_lower_, lp.col_upper_ = (np.full(lp.num_col_, end) for end in (-np.inf, np.inf))
     lp.row_lower_ = np.append(data[keys.B], np.full(len(data[keys.G]), -np.inf))
     lp.row_upper_ = np.append(data[keys.B], data[keys.G])
+    if integers:
+        kinds = [highspy.HighsVarType.kContinuous] * lp.num_col_
+        for variable in integers:
+            first = data[keys.PARAM_PROB].var_id_to_col[variable.id]
+            kinds[first : first + variable.size] = [highspy.HighsVarType.kInteger] * variable.size
+        lp.integrality_ = kinds
     parts = [(lp.a_matrix_, matrix)]
     if (curvature := sparse.tril(objective_scale * data[keys.P], format="csc")).nnz:
         whole.hessian_.dim_ = lp.num_col_
@@ -43,3 +50,14 @@ def write_linear(program: cp.Problem, objective_scale: float, path: Path) -> Non
     highs.passModel(whole)
     if highs.writeModel(str(path)) == highspy.HighsStatus.kError:
         raise InputError(f"{path}: the file could not be written.")
+
+
+def _relaxed(program: cp.Problem) -> tuple[cp.Problem, list[cp.Variable]]:
+    """The program with continuous variables in place of its binaries, and those variables."""
+    binaries = [variable for variable in program.variables() if variable.attributes["boolean"]]
+    if not binaries:
+        return program, []
+    plain = {id(variable): cp.Variable(variable.shape) for variable in binaries}
+    rows = [constraint.tree_copy(plain) for constraint in program.constraints]
+    rows += [bound for variable in plain.values() for bound in (variable >= 0, variable <= 1)]
+    return cp.Problem(program.objective.tree_copy(plain), rows), list(plain.values())
