@@ -127,37 +127,37 @@ def records() -> list[Row]:
     return rows
 
 
-def dua_iterate() -> list[Row]:
-    """A grid of 5 by 5 signals, with 20 minutes of trips from edge to edge of it."""
-    with tempfile.TemporaryDirectory() as name, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        folder = Path(name)
-        grid = ("--grid", "--grid.number", 5, "--grid.length", 300, "--grid.attach-length", 300)
-        signals = ("--default-junction-type", "traffic_light", "--tls.cycle.time", 60)
-        run(folder, "netgenerate", *grid, *signals, "--no-turnarounds", "-o", "grid.net.xml")
-        ends = [(f"left{a}A{a}", f"E{b}right{b}") for a in (1, 2, 3) for b in (1, 2, 3)]
-        ends += [(f"bottom{'ABCDE'.index(a)}{a}0", f"{a}4top{'ABCDE'.index(a)}") for a in "BCD"]
-        ends += [("left0A0", "E2right2"), ("left4A4", "E2right2"), ("bottom0A0", "E4top4")]
-        flows = [
-            f'<flow id="f{n}" from="{a}" to="{b}" begin="0" end="1200" '
-            f'vehsPerHour="{240 if n < 9 else 480}" departLane="best" departSpeed="max"/>'
-            for n, (a, b) in enumerate(ends)
-        ]
-        (folder / "flows.xml").write_text("\n".join(["<routes>", *flows, "</routes>"]))
-        files = ("-n", "grid.net.xml", "-F", "flows.xml", "--vehroute-file", "detailed")
-        run(folder, "assign/duaIterate.py", *files, "-l", max(ITERATIONS))
-        problem = vi_ta.read(folder / "grid.net.xml", demand=folder / "flows.xml")
-        runs = {
-            f"duaIterate, iteration {n}": folder / f"{n - 1:03}" / f"vehroute_{n - 1:03}.xml"
-            for n in ITERATIONS
-        }
-        result = vi_ta.solve(problem, gap=1e-3, time_limit=60, threads=1)
-        vi_ta.write_sumo_routes(problem, result, folder / "ours.rou.xml")
-        files = ("-n", "grid.net.xml", "-r", "ours.rou.xml", "--vehroute-output", "ours.xml")
-        run(folder, "sumo", *files, *RECORDING, "--log", "log.txt")
-        runs["SUMO, on our routes"] = folder / "ours.xml"
-        runs[f"`ctm-vi` itself, at a gap of {result.certificate.relative_gap:.0e}"] = result
-        checks = {name: vi_ta.check(problem, run, times="recorded") for name, run in runs.items()}
+def iterate(folder: Path) -> None:
+    """duaIterate on a grid of 5 by 5 signals, with 20 minutes of trips across it."""
+    grid = ("--grid", "--grid.number", 5, "--grid.length", 300, "--grid.attach-length", 300)
+    signals = ("--default-junction-type", "traffic_light", "--tls.cycle.time", 60)
+    run(folder, "netgenerate", *grid, *signals, "--no-turnarounds", "-o", "grid.net.xml")
+    ends = [(f"left{a}A{a}", f"E{b}right{b}") for a in (1, 2, 3) for b in (1, 2, 3)]
+    ends += [(f"bottom{'ABCDE'.index(a)}{a}0", f"{a}4top{'ABCDE'.index(a)}") for a in "BCD"]
+    ends += [("left0A0", "E2right2"), ("left4A4", "E2right2"), ("bottom0A0", "E4top4")]
+    flows = [
+        f'<flow id="f{n}" from="{a}" to="{b}" begin="0" end="1200" '
+        f'vehsPerHour="{240 if n < 9 else 480}" departLane="best" departSpeed="max"/>'
+        for n, (a, b) in enumerate(ends)
+    ]
+    (folder / "flows.xml").write_text("\n".join(["<routes>", *flows, "</routes>"]))
+    files = ("-n", "grid.net.xml", "-F", "flows.xml", "--vehroute-file", "detailed")
+    run(folder, "assign/duaIterate.py", *files, "-l", max(ITERATIONS))
+
+
+def beside_ours(folder: Path) -> list[Row]:
+    problem = vi_ta.read(folder / "grid.net.xml", demand=folder / "flows.xml")
+    runs = {
+        f"duaIterate, iteration {n}": folder / f"{n - 1:03}" / f"vehroute_{n - 1:03}.xml"
+        for n in ITERATIONS
+    }
+    result = vi_ta.solve(problem, gap=1e-3, time_limit=60, threads=1)
+    vi_ta.write_sumo_routes(problem, result, folder / "ours.rou.xml")
+    files = ("-n", "grid.net.xml", "-r", "ours.rou.xml", "--vehroute-output", "ours.xml")
+    run(folder, "sumo", *files, *RECORDING, "--log", "log.txt")
+    runs["SUMO, on our routes"] = folder / "ours.xml"
+    runs[f"`ctm-vi` itself, at a gap of {result.certificate.relative_gap:.0e}"] = result
+    checks = {name: vi_ta.check(problem, run, times="recorded") for name, run in runs.items()}
     return [
         {
             "run": name,
@@ -169,6 +169,13 @@ def dua_iterate() -> list[Row]:
         }
         for name, found in checks.items()
     ]
+
+
+def dua_iterate() -> list[Row]:
+    with tempfile.TemporaryDirectory() as name, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        iterate(Path(name))
+        return beside_ours(Path(name))
 
 
 PARTS = {"records": records, "dua-iterate": dua_iterate}

@@ -1,7 +1,8 @@
 """Run the simulator UXsim on a small city, and check how near its routes are to equilibrium.
 
-This needs `pip install uxsim`. The check loads UXsim's routes by our cell transmission model, so
-the gap holds both UXsim's distance from equilibrium and the difference between the two models.
+This needs `pip install uxsim`. The first check judges the run by the link times that UXsim
+recorded. The second loads its routes by our cell transmission model, so that gap also holds the
+difference between the two models.
 """
 
 import math
@@ -65,7 +66,9 @@ if __name__ == "__main__":
 
     simulated = world(city)
     simulated.exec_simulation()  # its drivers choose routes by the times that they see now
+    recorded = vi_ta.check(city, simulated.analyzer.vehicles_to_pandas(), times="recorded")
+    print(recorded)
+    print(recorded.worst_pairs(3))
     found = vi_ta.check(city, vehicles(simulated))
-    print(found)
-    print(found.worst_pairs(3))
+    print(found.verdict)
     print(vi_ta.solve(city, gap=1e-4).verdict)

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .files import Reading
+from .files import Reading, plain_name
 from .sheet import TITLE_ROWS, Recogniser, Sheet, guard, header_score, of_rows, unguard
 
 __all__ = ["csv_text", "guard", "read_sheet", "rows_of", "unguard"]
@@ -76,14 +76,14 @@ def read_sheet(path: Path, reading: Reading, recognise: Recogniser, typed: bool 
         if mark == delimiter and line < first
     ]
     if typed and delimiter == "," and reading.decimal != "," and len(text) > _LARGE:
-        cells = _plain_cells(text, first, len(header))
+        cells = _plain_cells(text, first, header)
         if cells is not None:
             return Sheet(str(path), header, first, cells, first + 1 + np.arange(len(cells)), ",")
     found = [(line, row) for line, row in rows_of(path, text, delimiter, True) if line >= first]
     return of_rows(str(path), [r for _, r in found], [n for n, _ in found], delimiter, reading)
 
 
-def _plain_cells(text: str, header_line: int, width: int) -> pd.DataFrame | None:
+def _plain_cells(text: str, header_line: int, header: list[str]) -> pd.DataFrame | None:
     """The rows below the header, by pandas's parser, which is far quicker and leaner than a list
     for each row. None wherever it might read them otherwise than `rows_of` does."""
     start = 0
@@ -92,13 +92,21 @@ def _plain_cells(text: str, header_line: int, width: int) -> pd.DataFrame | None
     if '"' in text[start:] or any(zero.search(text, start - 1) for zero in _LEADING_ZERO):
         return None  # 007 is an id of its own, not the number 7
     body = text[start:].rstrip().encode()
+    width = len(header)
+    # The vehicles 1.1 and 1.10 are two. An exit_time is blank in the few rows of those that stayed.
+    names = dict(enumerate(map(plain_name, header)))
+    as_text = {n: object for n, name in names.items() if name in ("vehicle_id", "link_id")}
+    blanks = {n: [""] for n, name in names.items() if name in ("entry_time", "exit_time")}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.DtypeWarning)
             cells = pd.read_csv(
                 io.BytesIO(body),
                 header=None,
-                na_filter=False,
+                dtype=as_text,
+                na_filter=bool(blanks),
+                na_values=blanks or None,
+                keep_default_na=False,
                 skip_blank_lines=False,
                 float_precision="round_trip",
             )
@@ -108,7 +116,7 @@ def _plain_cells(text: str, header_line: int, width: int) -> pd.DataFrame | None
         return None
     for number in cells.columns:
         if cells[number].dtype.kind not in "if":
-            codes, words = pd.factorize(cells[number])
+            codes, words = pd.factorize(cells[number].fillna(""))
             trimmed = np.array([str(word).strip() for word in words], object)
             cells[number] = pd.Series(trimmed[codes], dtype=object)
     return None if (cells.iloc[:, 0] == "").any() else cells

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError
 from ..problem.table import Table
 from .files import Reading, plain_name
-from .sheet import aliases_of
-from .tabular import TYPED_SUFFIXES, read_table
+from .sheet import aliases_of, as_table, counting
+from .tabular import TYPED_SUFFIXES, read_sheet, read_table
 from .tntp_text import fields_table, header_titles, read_document, usual_width
 
 _NAMES = {
@@ -25,14 +26,20 @@ _NAMES = {
     "class_id": "agent_type mode",
 }
 ALIASES = aliases_of(_NAMES)
-_OF_RECORDS = ("vehicle_id", "entry_time", "exit_time")
+_OF_RECORDS = ("vehicle_id", "entry_time", "link_id", "exit_time")
 
 
 def read_flows(path: Path, reading: Reading) -> Table:
     """A table of link flows or of path flows, under our column names."""
     if path.suffix.lower() not in TYPED_SUFFIXES and _is_tntp(path, reading):
         return _tntp(path, reading)
-    return read_table(path, reading, [*_NAMES, "pce_ab", *_OF_RECORDS], ALIASES)
+    expected = [*_NAMES, "pce_ab", *_OF_RECORDS]
+    # The digits of flows say how they were rounded. Those of a record's millions of rows do not.
+    with suppress(OSError), path.open("rb") as stream:
+        if all(name.encode() in stream.peek() for name in _OF_RECORDS):
+            sheet = read_sheet(path, reading, counting(expected, reading), typed=True)
+            return as_table(sheet, reading, expected, ALIASES)
+    return read_table(path, reading, expected, ALIASES)
 
 
 def _is_tntp(path: Path, reading: Reading) -> bool:

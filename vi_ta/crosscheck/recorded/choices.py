@@ -60,11 +60,14 @@ class Choices:
 
         def ends(at_node: sparse.csr_array, turns: sparse.csr_array) -> list[sparse.csr_array]:
             at_zone = of_zone @ at_node
-            return [at_zone + at_zone.multiply(unseen) @ turns, at_node]
+            return [at_zone.multiply(~unseen) + at_zone.multiply(unseen) @ turns, at_node]
 
         self.starts = sparse.vstack([*ends(leaving, self.turns), self.turns], "csr")
         itself = _marks(every, every, (size, size))
         self.ends = sparse.vstack([*ends(entering, self.turns.T), itself], "csr")
+
+        # No route passes through a centroid, so the search need not look into its connectors.
+        self.open = ~unseen | (network.through[network.tail] & network.through[network.head])
 
         entered = np.flatnonzero(np.diff(record.start) > 0)
         link = record.link[[record.start[entered], record.start[entered + 1] - 1]]
@@ -96,7 +99,9 @@ class Choices:
 
     def roads(self, user_class: int, queue: Ints, quickest: Floats) -> Roads:
         def lists(marks: sparse.csr_array) -> Lists:
-            marks = marks.multiply(self.problem.user_classes.allowed[user_class]).tocsr()
+            marks = marks.multiply(
+                self.problem.user_classes.allowed[user_class] & self.open
+            ).tocsr()
             marks.eliminate_zeros()
             return Lists(marks.indptr.astype(np.int64), marks.indices.astype(np.int64))
 
@@ -124,6 +129,17 @@ class Choices:
                 (self.origin < self.link_places) & ~_holds(self.starts, self.origin, own)
             ],
         }
+        if (paths := self.problem.given_paths) is not None:
+            given = {tuple(paths[p].tolist()) for p in range(len(paths))}
+            kept = self.problem.confined[record.trips["user_class"]] & self.arrived
+            faults["takes none of the given paths from"] = record.start[
+                [
+                    n
+                    for n in self.chosen[kept[self.chosen]]
+                    if tuple(record.link[record.start[n] : record.start[n + 1]].tolist())
+                    not in given
+                ]
+            ]
         return [
             some(
                 (

@@ -14,11 +14,11 @@ from ...problem import Problem, ids
 from ...problem.timing import seconds_a_unit
 from . import census
 from .choices import ZONES, Choices
-from .search import drive, quickest, recorded_times
+from .search import Scratch, drive, quickest, recorded_times
 
 # Seconds in a window. Queues change within minutes, and in less than one few vehicles enter a link.
 INTERVAL = 60.0
-_SHOWN_ROUTES = 1000  # the worst pairs, for which the quicker route is spelt out
+_SHOWN_ROUTES = 200  # the worst pairs, for which the quicker route is spelt out
 _PIECE = 2000  # trips in one call of the search: a second at most, so that Ctrl-C is heard
 # If even the quickest vehicles take more than this many times a link's free-flow time, or less than
 # its inverse, then units differ: the least such factor is 60.
@@ -36,6 +36,11 @@ def judge(
     if len(record.link) == 0:
         raise InputError(f"{record.source}: no vehicle entered a link.")
     choices = Choices(problem, record, free_time)
+    if problem.given_paths is not None and record.trips["keeps_last"].any():
+        raise InputError(
+            f"The trips of {record.source} run from link to link, and cannot be judged against "
+            "given paths. Leave those out, with problem.replace(paths=None)."
+        )
     if violations := choices.violations():
         return infeasible(violations), {}
     if len(choices.chosen) == 0:
@@ -154,19 +159,20 @@ class _Run:
         self.fixed = tail - departure[chosen]  # from the end of the choice to the trip's cost
         waits_in = np.where(keeps_first, -1, self.queue[record.link[choices.first]])
         links = record.link.astype(np.int32, copy=False)
-        self.own = drive(self.times, links, choices.first, choices.stop, waits_in, self.clock)
+        self.own = self.clock.copy()
+        drive(self.times, links, choices.first, choices.stop, waits_in, self.own)
         self.soonest = self._search()
         self.best, self.given = self._among_given()
 
-    def _reach(self, trips: Ints) -> tuple[Floats, Ints]:
-        """The search for trips of one class and goal."""
-        choices = self.choices
-        return quickest(
-            self.times,
-            self.roads[self.user_class[trips[0]]],
-            *(choices.origin[trips], choices.home[trips], choices.goal[trips[0]]),
-            *(self.clock[trips], self.own[trips]),
-        )
+    def _reach(self, trips: Ints) -> tuple[Floats, list[int]]:
+        """For trips of one class and goal: when each could be there, and the last one's route."""
+        choices, roads = self.choices, self.roads[self.user_class[trips[0]]]
+        places = choices.origin[trips], choices.home[trips], choices.goal[trips[0]]
+        best, work = self.own[trips], Scratch.of(roads)
+        route = [quickest(self.times, roads, *places, self.clock[trips], best, work)]
+        while route[-1] >= 0:
+            route.append(work.came_from[route[-1]])
+        return best, route[-2::-1]
 
     def _search(self) -> Floats:
         group = self.choices.goal * len(self.problem.user_classes) + self.user_class
@@ -188,19 +194,13 @@ class _Run:
         best[confined] = self.own[confined]
         pair = self.problem.pairs.find(self.user_class, *choices.zones[:, choices.chosen])
         arrived = choices.arrived[choices.chosen]
-        if (
-            confined & arrived & (np.maximum(choices.origin, choices.goal) >= choices.link_places)
-        ).any():
-            raise InputError(
-                f"The trips of {self.record.source} run from link to link, and cannot be judged "
-                "against given paths. Leave those out, with problem.replace(paths=None)."
-            )
         trips = np.flatnonzero(confined & arrived & (pair >= 0))
         start, offered = gather(paths.pair_start, pair[trips])
         trip = trips[rows(start)]
         first, stop = paths.start[offered], paths.start[offered + 1]
         queue = self.queue[paths.links[first]]
-        ends = drive(self.times, paths.links.copy(), first, stop, queue, self.clock[trip])
+        ends = self.clock[trip]
+        drive(self.times, paths.links.copy(), first, stop, queue, ends)
         np.minimum.at(best, trip, ends)
         path[trip[ends == best[trip]]] = offered[ends == best[trip]]
         return best, path
@@ -212,7 +212,7 @@ class _Run:
             quicker = self.problem.given_paths[self.given[n]]
         else:
             kept = self.record.link[start[0] : self.choices.first[n]]
-            quicker = np.concatenate([kept, self._reach(np.array([n]))[1][::-1]])
+            quicker = np.array([*kept, *self._reach(np.array([n]))[1]])
         names = self.problem.network.link_ids
         own = self.record.link[start[0] : start[1]]
         return ";".join(ids.escaped(names[own])), ";".join(ids.escaped(names[quicker]))

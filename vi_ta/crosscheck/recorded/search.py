@@ -6,14 +6,13 @@ no link is ever quicker than the bound that guides it.
 
 from __future__ import annotations
 
-import heapq
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..._util.arrays import Floats, Index, Ints, starts, totals
-from ..._util.compiled import inlined, kernel
+from ..._util.arrays import Bools, Floats, Index, Ints, starts, totals
+from ..._util.compiled import in_place, inlined
 
 
 class RecordedTimes(NamedTuple):
@@ -92,42 +91,87 @@ def _left(times: RecordedTimes, link: Index, entered: float) -> float:
     return float(max(entered + taken, times.earliest[low]))
 
 
-@kernel
+@in_place
 def drive(
     times: RecordedTimes, links: Ints, first: Ints, stop: Ints, queue: Ints, clock: Floats
-) -> Floats:
-    """When each trip ends that sets out at `clock`, waits in `queue` unless that is -1, and drives
-    `links[first:stop]`."""
-    ends = clock.copy()
+) -> None:
+    """Advance each trip's `clock` through its `queue`, unless that is -1, and `links[first:stop]`."""
     for trip in range(len(clock)):
         if queue[trip] >= 0:
-            ends[trip] = _left(times, queue[trip], ends[trip])
+            clock[trip] = _left(times, queue[trip], clock[trip])
         for n in range(first[trip], stop[trip]):
-            ends[trip] = _left(times, links[n], ends[trip])
-    return ends
+            clock[trip] = _left(times, links[n], clock[trip])
+
+
+class Scratch(NamedTuple):
+    """The search's working arrays."""
+
+    key: Floats  # with `item`, a binary heap
+    item: Ints
+    bound: Floats  # by link: the least time from its entry to the goal
+    entered: Floats
+    mark: Ints  # 2 n when trip n has reached the link, and 2 n + 1 when it has gone on from it
+    came_from: Ints
+    is_last: Bools
+
+    @staticmethod
+    def of(roads: Roads) -> Scratch:
+        size = len(roads.head)
+        room = size + max(len(roads.after.links), len(roads.before.links))
+        heap = np.empty(room), np.empty(room, np.int64)
+        marks = np.full(size, -1), np.empty(size, np.int64), np.zeros(size, bool)
+        return Scratch(*heap, np.empty(size), np.empty(size), *marks)
 
 
 @inlined
-def _bound_to(roads: Roads, goal: Index, reach: float, bound: Floats) -> None:
+def _push(key: Floats, item: Ints, count: int, value: float, link: Index) -> int:
+    place = count
+    while place > 0 and key[(place - 1) // 2] > value:
+        key[place], item[place] = key[(place - 1) // 2], item[(place - 1) // 2]
+        place = (place - 1) // 2
+    key[place], item[place] = value, link
+    return count + 1
+
+
+@inlined
+def _drop_first(key: Floats, item: Ints, count: int) -> int:
+    count -= 1
+    place, child = 0, 1
+    while child < count:
+        if child + 1 < count and key[child + 1] < key[child]:
+            child += 1
+        if key[child] >= key[count]:
+            break
+        key[place], item[place] = key[child], item[child]
+        place, child = child, 2 * child + 1
+    key[place], item[place] = key[count], item[count]
+    return count
+
+
+@inlined
+def _bound_to(roads: Roads, goal: Index, on_link: bool, reach: float, work: Scratch) -> None:
     """Fill in the least time from entering each link to the goal, or `reach` if that is less."""
-    on_link = goal - (len(roads.last.start) - 1 - len(bound))
+    key, item, bound = work.key, work.item, work.bound
     for a in range(len(bound)):
         bound[a] = reach
-    heap = [(np.inf, 0)]
-    for a in roads.last.links[roads.last.start[goal] : roads.last.start[goal + 1]]:
-        bound[a] = 0.0 if on_link >= 0 else roads.quickest[a]
-        heapq.heappush(heap, (bound[a], a))
-    while heap[0][0] < reach:
-        rest, b = heapq.heappop(heap)
+    count = 0
+    for n in range(roads.last.start[goal], roads.last.start[goal + 1]):
+        a = roads.last.links[n]
+        work.is_last[a] = True
+        bound[a] = 0.0 if on_link else roads.quickest[a]
+        count = _push(key, item, count, bound[a], a)
+    while count > 0:
+        rest, b = key[0], item[0]
+        count = _drop_first(key, item, count)
         if rest <= bound[b]:
             for n in range(roads.before.start[b], roads.before.start[b + 1]):
                 a = roads.before.links[n]
                 if rest + roads.quickest[a] < bound[a]:
                     bound[a] = rest + roads.quickest[a]
-                    heapq.heappush(heap, (bound[a], a))
+                    count = _push(key, item, count, bound[a], a)
 
 
-@kernel
+@in_place
 def quickest(
     times: RecordedTimes,
     roads: Roads,
@@ -135,56 +179,47 @@ def quickest(
     home: Ints,
     goal: Index,
     clock: Floats,
-    known: Floats,
-) -> tuple[Floats, Ints]:
-    """When each trip could reach the goal, if sooner than `known`; and the last one's route, backwards.
+    best: Floats,
+    work: Scratch,
+) -> int:
+    """Lower `best` to when each trip could reach the goal. Returns the link by which the last trip
+    does, or -1; `work.came_from` leads back from it.
 
     A place that is a link is left at its exit, with no wait, and is reached at its entry. No route
     comes back to the node `home`, where it would have jumped the queue.
     """
-    size = len(roads.head)
-    first_link_place = len(roads.last.start) - 1 - size
-    bound = np.empty(size)
+    key, item, bound, entered, mark, came_from, is_last = work
+    link_places = len(roads.last.start) - 1 - len(bound)
     reach = 0.0
     for trip in range(len(clock)):
-        reach = max(reach, known[trip] - clock[trip])
-    _bound_to(roads, goal, reach, bound)
-    is_last = np.zeros(size, np.bool_)
-    for a in roads.last.links[roads.last.start[goal] : roads.last.start[goal + 1]]:
-        is_last[a] = True
-    best = known.copy()
-    entered = np.empty(size)
-    seen_by = np.full(size, -1)
-    came_from = np.empty(size, np.int64)
+        reach = max(reach, best[trip] - clock[trip])
+    _bound_to(roads, goal, goal >= link_places, reach, work)
     final = -1
     for trip in range(len(clock)):
-        final = -1
-        heap = [(np.inf, 0)]
-        place = origin[trip]
-        for a in roads.first.links[roads.first.start[place] : roads.first.start[place + 1]]:
-            waits = place < first_link_place
-            entered[a] = _left(times, roads.queue[a], clock[trip]) if waits else clock[trip]
-            seen_by[a], came_from[a] = trip, -1
-            heapq.heappush(heap, (entered[a] + bound[a], a))
-        while heap[0][0] < best[trip]:
-            estimate, a = heapq.heappop(heap)
-            if estimate > entered[a] + bound[a]:
+        final, count, place = -1, 0, origin[trip]
+        for n in range(roads.first.start[place], roads.first.start[place + 1]):
+            a = roads.first.links[n]
+            entered[a] = clock[trip]
+            if place < link_places:
+                entered[a] = _left(times, roads.queue[a], clock[trip])
+            mark[a], came_from[a] = 2 * trip, -1
+            count = _push(key, item, count, entered[a] + bound[a], a)
+        while count > 0 and key[0] < best[trip]:
+            a = item[0]
+            count = _drop_first(key, item, count)
+            if mark[a] > 2 * trip:
                 continue
+            mark[a] += 1
             left = _left(times, a, entered[a])
-            arrival = entered[a] if goal >= first_link_place else left
+            arrival = entered[a] if goal >= link_places else left
             if is_last[a] and arrival < best[trip]:
                 best[trip], final = arrival, a
             if roads.head[a] == home[trip]:
                 continue
             for n in range(roads.after.start[a], roads.after.start[a + 1]):
                 b = roads.after.links[n]
-                if (seen_by[b] != trip or left < entered[b]) and left + bound[b] < best[trip]:
-                    entered[b], seen_by[b], came_from[b] = left, trip, a
-                    heapq.heappush(heap, (left + bound[b], b))
-    route = np.empty(size, np.int64)
-    length = 0
-    while final >= 0:
-        route[length] = final
-        length += 1
-        final = came_from[final]
-    return best, route[:length]
+                sooner = mark[b] < 2 * trip or (mark[b] == 2 * trip and left < entered[b])
+                if sooner and left + bound[b] < best[trip]:
+                    entered[b], mark[b], came_from[b] = left, 2 * trip, a
+                    count = _push(key, item, count, left + bound[b], b)
+    return final

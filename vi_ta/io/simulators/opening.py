@@ -133,7 +133,7 @@ class SimulatedDraft(Draft):
             whole = pd.concat([part.frame for part in tables], ignore_index=True)
             table = Table(whole, " and ".join(part.source for part in tables))
         if table.frame["vehicle_id"].eq("").any():  # a matrix names no vehicles
-            table.drop("vehicle_id", "headway")
+            table.drop("vehicle_id", *sumo_trips.OF_VEHICLES)
         _as_clock_times(table)
         return table
 

@@ -5,20 +5,23 @@ from __future__ import annotations
 import math
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 from ...errors import InputError
 from ...problem import Problem, ids
 from ..xml_files import XmlFile, unpacked
 from .record import Record, Recorder, Trip
 from .streets import SINK, SOURCE, leave_out
-from .sumo_trips import CARS, RouteFiles, Vehicle, seconds
+from .sumo_trips import CARS, OF_VEHICLES, RouteFiles, Vehicle, seconds
 
 _HOW = "--vehroute-output FILE --vehroute-output.exit-times --vehroute-output.write-unfinished"
+_SIDES = ("from", "to")
 _TELEPORT = re.compile(rb"Teleporting vehicle '([^']+)'")
 
 
 def read_record(file: XmlFile, problem: Problem, notes: list[str]) -> Record:
-    """From `vehroute` output. The problem's demand says when each vehicle wanted to depart."""
+    """From `vehroute` output. It holds neither the vehicles' classes nor when they wanted to depart,
+    so those come from the problem's demand."""
     if ".alt." in file.path.name or re.search(r"generated on .* by .*router", file.preamble):
         raise InputError(
             f"{file.path} is a router's output, whose times are only estimates. Run SUMO with {_HOW}."
@@ -26,98 +29,117 @@ def read_record(file: XmlFile, problem: Problem, notes: list[str]) -> Record:
     network = problem.network
     links = {ids.key(name): n for n, name in enumerate(network.link_ids)}
     zones = {ids.key(name) for name in network.zone_ids}
-    planned = _Planned(problem)
+    waiting, flows, types = _plans(problem)
+    named = len(waiting)
     teleported = _teleported(file, notes)
     recorder, reader = Recorder(), RouteFiles()
-    unplanned = 0
+    untimed = 0
 
     def take(vehicle: Vehicle) -> None:
-        nonlocal unplanned
-        found = vehicle.attributes
+        nonlocal untimed
+        found, name = vehicle.attributes, vehicle.attributes["id"]
         if not vehicle.routes or "exitTimes" not in vehicle.routes[-1]:
-            raise file.fault(f"vehicle {found['id']} has no exitTimes. Run SUMO with {_HOW}")
-        route = vehicle.routes[-1]  # those before it were given up on the way
-        edges, exits = route["edges"].split(), route["exitTimes"].split()
-        if len(exits) > len(edges):
-            raise ValueError("there are more exitTimes than edges")
-        exits += ["-1"] * (len(edges) - len(exits))
-        captive = vehicle.stops or "via" in found or vehicle.kind not in CARS
-        # The way across a junction counts towards the next edge.
-        steps = [(a, seconds(t)) for a, t in zip(edges, exits, strict=True) if a[0] != ":"]
-        steps = steps[int(found.get("departEdge", 0)) : int(found.get("arrivalEdge", 10**9)) + 1]
-        clock = depart = seconds(found["depart"])
-        driven, entries = [], []
-        for edge, left in steps if depart >= 0 else []:
-            if edge in links:
-                driven.append(links[edge])
-                entries.append(clock)
-            elif vehicle.kind == "passenger":
-                raise ValueError(f"{edge} is no link of the problem")
-            else:
-                captive = True
-            if not 0 <= clock <= left < math.inf:
-                if left != -1:
-                    raise ValueError(f"it leaves {edge} before it enters")
-                clock = seconds(found["arrival"]) if "arrival" in found else math.nan
-                break
-            clock = left
-        plan = planned.take(found["id"])
-        unplanned += plan is None
+            raise file.fault(f"vehicle {name} has no exitTimes. Run SUMO with {_HOW}")
+        plan = waiting.pop(ids.key(name), None) or flows.get(name.rpartition(".")[0])
+        if plan is None and types and found.get("type", "") not in {*types, ""}:
+            return reader.left_out["of types that the demand does not have"].append(name)
+        if plan is None:
+            origin, goal = (found.get(f"{s}Taz", found.get(f"{s}Junction", "")) for s in _SIDES)
+            plan = _Plan(origin, goal, math.inf, vehicle.kind)
+        untimed += plan.departure == math.inf
+        edges, times = _passages(vehicle)
+        entered = edges[: len(times) - 1]
+        driven = [n for n, edge in enumerate(entered) if edge in links]
+        if len(driven) < len(entered) and plan.kind == "passenger":
+            raise ValueError(
+                f"{next(a for a in entered if a not in links)} is no link of the problem"
+            )
         ends, keeps = [], []
-        for n, (side, end) in enumerate((("from", SOURCE), ("to", SINK))):
-            edge = steps[-n][0]
-            zone = plan[n] if plan else found.get(f"{side}Taz", found.get(f"{side}Junction", ""))
+        for zone, edge, end, node in (
+            (plan.origin, edges[0], SOURCE, network.tail),
+            (plan.destination, edges[-1], SINK, network.head),
+        ):
             keeps.append(zone not in zones or zone == edge + end)
-            if zone not in zones and edge + end in zones:
-                zone = edge + end
-            elif zone not in zones and edge in links:
-                zone = ids.key(network.node_ids[(network.tail, network.head)[n][links[edge]]])
+            if zone not in zones and edge in links:
+                zone = edge + end if edge + end in zones else network.node_ids[node[links[edge]]]
             ends.append(zone)
-        wanted = plan[2] if plan and (plan[2] < depart or depart < 0) else max(depart, 0.0)
-        trip = Trip(found["id"], ends[0], ends[1], wanted, clock, keeps[0], keeps[1], captive)
-        trip = trip._replace(teleported=found["id"] in teleported, gave_up=steps[-1][1] < 0)
-        recorder.add(trip, driven, entries, vehicle.stops or vehicle.kind not in CARS)
+        is_odd = vehicle.stops or plan.kind not in CARS
+        wanted = min(plan.departure, times[0]) if entered else plan.departure
+        trip = Trip(
+            *(name, ends[0], ends[1], wanted, times[-1], keeps[0], keeps[1]),
+            captive=is_odd or "via" in found or len(driven) < len(entered),
+            teleported=name in teleported,
+            gave_up=len(entered) < len(edges) or "arrival" not in found,
+        )
+        recorder.add(trip, [links[edges[n]] for n in driven], [times[n] for n in driven], is_odd)
 
     reader.read(file, take)
     leave_out(file.path, reader.left_out, notes)
-    if unplanned or planned.random:
+    if untimed:
         notes.append(
-            f"{file.path}: the problem's demand does not say when {unplanned + planned.random} "
-            "vehicles wanted to depart, so any wait of theirs to enter is not counted."
+            f"{file.path}: the problem's demand does not say when {untimed} vehicles wanted to "
+            "depart, so any wait of theirs to enter is not counted."
         )
-    if not unplanned:  # else the demand has other names, and is compared by OD pair
-        for name, (origin, destination, wanted) in planned.waiting.items():
-            recorder.add(Trip(name, origin, destination, wanted, math.nan))
+    if len(waiting) < named:  # else the demand has other names, and is compared by OD pair
+        for name, plan in waiting.items():
+            recorder.add(Trip(name, plan.origin, plan.destination, plan.departure, math.nan))
     return recorder.record(str(file.path))
 
 
-class _Planned:
-    """The zones and the wanted departure of each vehicle that the demand names."""
+def _passages(vehicle: Vehicle) -> tuple[list[str], list[float]]:
+    """The edges of its route; when it entered each, as far as it came; and last, when it left.
 
-    def __init__(self, problem: Problem) -> None:
-        self.waiting: dict[str, tuple[str, str, float]] = {}  # not yet met in the record
-        self._flows: dict[str, tuple[str, str, float]] = {}
-        self.random = 0
-        demand = problem.demand
-        if not {"vehicle_id", "start_time", "headway"} <= set(demand):
-            return
-        names = (map(ids.key, demand[name]) for name in ("vehicle_id", "o_zone_id", "d_zone_id"))
-        numbers = demand[["volume", "start_time", "headway"]].to_numpy(float).tolist()
-        for name, origin, goal, (volume, begin, headway) in zip(*names, numbers, strict=True):
-            if headway == 0:
-                self.waiting[name] = origin, goal, begin
-            elif math.isnan(headway):
-                self._flows[name] = origin, goal, math.inf
-            else:
-                for k in range(round(volume)):
-                    self.waiting[ids.key(f"{name}.{k}")] = origin, goal, begin + k * headway
+    The way across a junction counts towards the edge beyond it.
+    """
+    found, route = vehicle.attributes, vehicle.routes[-1]  # those before it were given up
+    edges, exits = route["edges"].split(), route["exitTimes"].split()
+    if len(exits) > len(edges) or not edges:
+        raise ValueError("the exitTimes are not those of the edges")
+    if ":" in route["edges"]:
+        exits = [time for edge, time in zip(edges, exits, strict=False) if edge[0] != ":"]
+        edges = [edge for edge in edges if edge[0] != ":"]
+    part = slice(int(found.get("departEdge", 0)), int(found.get("arrivalEdge", len(edges))) + 1)
+    edges = edges[part]
+    times = [seconds(found["depart"])]
+    if times[0] < 0:
+        return edges, [math.nan]
+    times += map(seconds if ":" in route["exitTimes"] else float, exits[part])
+    while times[-1] < 0:
+        times.pop()
+    if times != sorted(times) or not math.isfinite(sum(times)):
+        raise ValueError("the vehicle leaves an edge before it enters")
+    if len(times) <= len(edges):
+        times.append(seconds(found.get("arrival", "nan")))
+    return edges, times
 
-    def take(self, name: str) -> tuple[str, str, float] | None:
-        if plan := self.waiting.pop(ids.key(name), None):
-            return plan
-        plan = self._flows.get(name.rpartition(".")[0])
-        self.random += plan is not None
-        return plan
+
+class _Plan(NamedTuple):
+    origin: str
+    destination: str
+    departure: float  # infinite where it is left to chance
+    kind: str
+
+
+def _plans(problem: Problem) -> tuple[dict[str, _Plan], dict[str, _Plan], set[str]]:
+    """Of each vehicle that the demand names; of each random flow; and the types of all of them."""
+    vehicles: dict[str, _Plan] = {}
+    flows: dict[str, _Plan] = {}
+    demand = problem.demand
+    if not {"vehicle_id", "start_time", *OF_VEHICLES} <= set(demand):
+        return vehicles, flows, set()
+    words = ("vehicle_id", "o_zone_id", "d_zone_id", "sumo_class")
+    numbers = demand[["volume", "start_time", "headway"]].to_numpy(float).tolist()
+    for name, origin, goal, kind, (volume, begin, headway) in zip(
+        *(map(ids.key, demand[column].tolist()) for column in words), numbers, strict=True
+    ):
+        if headway == 0:
+            vehicles[name] = _Plan(origin, goal, begin, kind)
+        elif math.isnan(headway):
+            flows[name] = _Plan(origin, goal, math.inf, kind)
+        else:
+            for k in range(round(volume)):
+                vehicles[ids.key(f"{name}.{k}")] = _Plan(origin, goal, begin + k * headway, kind)
+    return vehicles, flows, set(map(ids.key, demand["sumo_type"].unique()))
 
 
 def _teleported(file: XmlFile, notes: list[str]) -> set[str]:

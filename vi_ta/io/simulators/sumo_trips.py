@@ -11,13 +11,16 @@ from ...problem.table import Table
 from ..xml_files import Attributes, XmlFile
 from .streets import DEMAND_COLUMNS, SINK, SOURCE, Row, Streets, leave_out, table_of
 
-CARS = ("passenger", "private", "taxi", "evehicle", "hov", "vip", "ignoring")
+UNDEFINED = "undefined"  # the class of a type that no file defines; it is taken for a car
+CARS = (UNDEFINED, "passenger", "private", "taxi", "evehicle", "hov", "vip", "ignoring")
 MOTOR_VEHICLES = (
     *CARS,
     *("truck", "trailer", "delivery", "bus", "coach", "motorcycle", "moped"),
     *("emergency", "authority", "army", "custom1", "custom2"),
 )
-_BUILT_IN = {"DEFAULT_BIKETYPE": "bicycle", "DEFAULT_RAILTYPE": "rail"}
+_BUILT_IN = {"DEFAULT_VEHTYPE": "passenger", "DEFAULT_TAXITYPE": "taxi"}
+_BUILT_IN |= {"DEFAULT_BIKETYPE": "bicycle", "DEFAULT_RAILTYPE": "rail"}
+OF_VEHICLES = ("headway", "sumo_type", "sumo_class")  # further columns of the demand
 _PEOPLE = ("person", "personFlow", "container", "containerFlow")
 _DAY = 86_400.0  # how long SUMO runs a flow that has no end
 
@@ -62,7 +65,7 @@ class RouteFiles:
         def start(name: str, found: Attributes) -> None:
             nonlocal vehicle, interval, group
             if name in ("vehicle", "trip", "flow"):
-                kind = self._kinds.get(found.get("type", ""), "passenger")
+                kind = self._kinds.get(found.get("type", "DEFAULT_VEHTYPE"), UNDEFINED)
                 named = self._routes[found["route"]] if "route" in found else []
                 found = interval | found | {"id": found["id"]}
                 vehicle = Vehicle(name, file.line, found, kind, list(named))
@@ -82,6 +85,8 @@ class RouteFiles:
                 vehicle.stops = True
             elif name == "vType":
                 self._kinds[found["id"]] = found.get("vClass", "passenger")
+            elif name == "vTypeDistribution":  # its vehicles are taken for cars
+                self._kinds[found["id"]] = "passenger"
             elif name == "interval":
                 interval = {key: found[key] for key in ("begin", "end") if key in found}
             elif name == "tazRelation":
@@ -163,12 +168,16 @@ def read_trips(file: XmlFile, reader: RouteFiles, streets: Streets, notes: list[
             zones.append(district)
         simplified["have stops or via edges, which are not read"] += vehicle.stops or "via" in found
         simplified["are no cars, and each counts as one"] += vehicle.kind not in CARS
-        rows.append((vehicle.line, found["id"], *zones, *_departures(vehicle)))
+        simplified["have a type that is not defined, and count as cars"] += (
+            vehicle.kind == UNDEFINED
+        )
+        kind = found.get("type", ""), vehicle.kind
+        rows.append((vehicle.line, found["id"], *zones, *_departures(vehicle), *kind))
 
     reader.read(file, take)
     leave_out(file.path, left_out, notes)
     notes += [f"{file.path}: {n} trips or flows {what}." for what, n in simplified.items() if n]
-    return table_of(file.path, rows, (*DEMAND_COLUMNS, "headway"))
+    return table_of(file.path, rows, (*DEMAND_COLUMNS, *OF_VEHICLES))
 
 
 def _driven(route: Attributes) -> list[str]:
