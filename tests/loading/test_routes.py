@@ -21,7 +21,9 @@ def test_the_search_in_time_agrees_with_enumeration(seed, travel_time):
     model, flows = random_flows(seed, False, travel_time=travel_time)
     traffic, every = model.traffic(flows), all_routes(model.problem)
     found, _ = model.routes.quicker(traffic, np.full(model.demand.shape, 1e9))
-    assert found == approx(every.least_by_pair(model._fresh_costs(every, traffic)))
+    assert found == approx(
+        every.least_by_pair(model._fresh_sums(every, traffic, model.fares(traffic))[0][..., 0])
+    )
 
 
 @given(seeds)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from .._util.arrays import Floats
+import numpy as np
+
+from .._util.arrays import Floats, totals
+from ..problem import Problem
 from ..problem.paths import PathFlows
 from .certificate import Certificate, ratio
 
@@ -32,3 +35,16 @@ def wardrop_on_paths(
         total_cost=excess + shortest,
         shortest_path_cost=shortest,
     )
+
+
+def class_gaps(problem: Problem, flows: PathFlows, costs: Floats, least: Floats) -> Floats:
+    """By class, the relative gap of its own trips. The arguments are as in `wardrop_on_paths`."""
+    pair = flows.paths.pair
+    whose = problem.pairs.user_class[pair]
+    excess, shortest = (
+        totals(
+            whose, (flows.h * cost).reshape(len(pair), -1).sum(axis=1), len(problem.user_classes)
+        )
+        for cost in (costs - least[pair], least[pair])
+    )
+    return np.array([ratio(*both) for both in zip(excess, np.abs(shortest), strict=True)])

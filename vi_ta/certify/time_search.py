@@ -3,13 +3,12 @@
 Nothing here is shared with the methods, whose search is a different algorithm. This one is
 Dijkstra's, once for each origin node and departure, which is exact where links are first-in
 first-out (Dreyfus, 1969). With tolls, it goes on from a vertex again whenever a later arrival there
-has paid less than all earlier ones (Hansen, 1980).
+has paid less than all earlier ones (Hansen, 1980). Any other cost goes to `route_bounds`.
 """
 
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -21,6 +20,8 @@ from .._util.clock import interruptible
 from .._util.compiled import inlined, kernel
 from ..problem import Problem
 from ..problem.paths import PathSet
+from .fares import Fare, Trips
+from .route_bounds import route_bounds
 
 _PIECE = 2_000_000  # arcs times departures: about 50 ms of searching
 
@@ -36,7 +37,7 @@ class _Times(NamedTuple):
 class _Graph(NamedTuple):
     out_start: Ints  # vertex v is left by the arcs out_arc[out_start[v]:out_start[v + 1]]
     out_arc: Ints
-    arc_head: Ints  # arc a is link a; any further arcs are free
+    arc_head: Ints  # arc a is link a; any further arcs take no time
     link_tail: Ints  # nodes of the network
     link_head: Ints
 
@@ -138,19 +139,18 @@ def _search(times: _Times, graph: _Graph, node: int, sinks: Ints, known: Floats)
 
 
 @kernel
-def _fronts(
-    times: _Times, graph: _Graph, node: int, sinks: Ints, toll: Floats, limit: Floats
+def _tolled_search(
+    times: _Times, graph: _Graph, node: int, sinks: Ints, toll: Floats, known: Floats
 ) -> Floats:
-    """Rows of sink, departure, time and toll: the arrivals from `node` that none beats in both."""
+    """As `_search`, for time plus a `toll` by arc and departure that is never negative."""
     links = len(graph.link_tail)
     first_links = np.flatnonzero(graph.link_tail == node)
-    place = np.full(len(graph.out_start) - 1, -1)
-    for w in range(len(sinks)):
-        place[sinks[w]] = w
-    least_paid = np.empty(len(place))
-    found = [0.0 for _ in range(0)]
+    least = known.copy()
+    least_paid = np.empty(len(graph.out_start) - 1)
+    least_cost = np.empty(len(least_paid))
     for k, leave in enumerate(times.leave):
         least_paid[:] = np.inf
+        least_cost[:] = np.inf
         heap = [(np.inf, 0.0, 0)]
         for a in first_links:
             spent = _taken(times, times.gate[a], leave)
@@ -159,54 +159,38 @@ def _fronts(
                 heapq.heappush(heap, (spent, toll[a, k], graph.arc_head[a]))
         enough = 0.0
         for w in range(len(sinks)):
-            enough = max(enough, limit[w, k])
+            enough = max(enough, known[w, k])
         while heap[0][0] < enough:
             spent, paid, u = heapq.heappop(heap)
             if paid >= least_paid[u] or spent + paid >= enough:
                 continue
             least_paid[u] = paid
-            if place[u] >= 0 and spent + paid < limit[place[u], k]:
-                for value in (float(place[u]), float(k), spent, paid):
-                    found.append(value)
+            least_cost[u] = min(least_cost[u], spent + paid)
             for arc in graph.out_arc[graph.out_start[u] : graph.out_start[u + 1]]:
                 v = graph.arc_head[arc]
                 if arc >= links:
-                    heapq.heappush(heap, (spent, paid, v))
+                    heapq.heappush(heap, (spent, paid + toll[arc, k], v))
                 elif paid + toll[arc, k] < least_paid[v] and graph.link_head[arc] != node:
                     reach = spent + _taken(times, arc, leave + spent * times.actual)
                     heapq.heappush(heap, (reach, paid + toll[arc, k], v))
-    return np.array(found).reshape(-1, 4)
+        for w in range(len(sinks)):
+            least[w, k] = min(least[w, k], least_cost[sinks[w]])
+    return least
 
 
-def _graph(problem: Problem) -> _Graph:
+def _graph(problem: Problem, user_class: int) -> _Graph:
+    """Without the links that are closed to the class."""
     network = problem.network
+    allowed = problem.user_classes.allowed[user_class]
+    arcs = np.flatnonzero(network.open_arcs(allowed))
+    out_start, order = grouped(network.graph.tail[arcs], network.graph.vertices)
     return _Graph(
-        *grouped(network.graph.tail, network.graph.vertices),
+        out_start,
+        arcs[order],
         network.graph.head.astype(np.int64),
-        network.tail.astype(np.int64),
+        np.where(allowed, network.tail, -1).astype(np.int64),
         network.head.astype(np.int64),
     )
-
-
-def _from_each_origin(
-    problem: Problem, departures: int, search: Callable[[int, slice, Ints], None]
-) -> None:
-    """Call `search` with each origin node, its zone's pairs, and their sinks."""
-    network = problem.network
-    pairs = problem.pairs
-
-    def piece(first: int, last: int) -> None:
-        for group in range(first, last):
-            own = slice(*pairs.group_start[group : group + 2])
-            sinks = network.graph.sink[pairs.destination[own]].astype(np.int64)
-            for node in np.flatnonzero(network.zone == pairs.origin[own.start]):
-                search(int(node), own, sinks)
-
-    # Pieces of even work, each short enough for a time limit to hold.
-    groups = len(pairs.group_start) - 1
-    size = max(_PIECE // (departures * len(network.graph.head)), 1)
-    pieces = [(first, min(first + size, groups)) for first in range(0, groups, size)]
-    workers.each(interruptible(piece), pieces)
 
 
 def least_times(
@@ -217,45 +201,76 @@ def least_times(
     leave: Floats,
     actual: bool,
     known: Floats,
+    toll: Floats | None = None,
 ) -> Floats:
-    """By pair and departure, the least time in steps over all routes, up to the `known` one."""
+    """By pair and departure, the least time in steps over all routes, up to the `known` one.
+
+    A `toll`, by arc of the graph and departure, is added to the time. Pairs whose known times are
+    all zero or less are not searched for.
+    """
+    network = problem.network
+    pairs = problem.pairs
     times = _Times(np.ascontiguousarray(time.T, dtype=float), lag, gate, leave, actual)
-    graph = _graph(problem)
     least = known.copy()
+    groups = np.flatnonzero(np.maximum.reduceat(known.max(axis=1), pairs.group_start[:-1]) > 0)
+    classes = np.unique(pairs.user_class[pairs.group_start[groups]])
+    graphs = {user_class: _graph(problem, user_class) for user_class in classes}
 
-    def search(node: int, own: slice, sinks: Ints) -> None:
-        least[own] = _search(times, graph, node, sinks, least[own])
+    def piece(first: int, last: int) -> None:
+        for group in groups[first:last]:
+            own = slice(*pairs.group_start[group : group + 2])
+            sinks = network.graph.sink[pairs.destination[own]].astype(np.int64)
+            for node in np.flatnonzero(network.zone == pairs.origin[own.start]):
+                start = times, graphs[pairs.user_class[own.start]], int(node), sinks
+                if toll is None:
+                    least[own] = _search(*start, least[own])
+                else:
+                    least[own] = _tolled_search(*start, toll, least[own])
 
-    _from_each_origin(problem, len(leave), search)
+    # Pieces of even work, each short enough for a time limit to hold.
+    size = max(_PIECE // (len(leave) * len(network.graph.head)), 1)
+    workers.each(interruptible(piece), [(n, n + size) for n in range(0, len(groups), size)])
     return least
 
 
-def tolled_arrivals(
-    problem: Problem,
-    gate: Ints,
-    time: Floats,
-    lag: Floats,
-    leave: Floats,
-    actual: bool,
-    toll: Floats,
-    limit: Floats,
-) -> tuple[Ints, Ints, Floats, Floats]:
-    """Pairs, departures, times and tolls, in steps. Any route whose time plus toll is below the
-    `limit` is matched or beaten in both by one of these.
+def trip_sums(
+    paths: PathSet, gate: Ints, time: Floats, lag: Floats, fare: Fare
+) -> tuple[Floats, Floats]:
+    """For the paths of the fare's class, in steps: the travel time by path, interval and vehicle;
+    and by path and interval, the mean of what is paid on entering links."""
+    first, last = paths.pair_start[[fare.pairs.start, fare.pairs.stop]]
+    own = PathSet(np.array([0, last - first]), paths.start[first : last + 1], paths.links)
+    leave, actual = fare.reading
 
-    `toll` is by link and departure. A route is credited with every subsidy, whether it passes the
-    link or not.
+    def added(cost: Floats, per_step: float) -> Floats:
+        total = path_costs(own, gate, time, lag, cost, leave.ravel(), actual, per_step)
+        return total.reshape(len(own), *leave.shape)
+
+    taken = added(time, 1.0)
+    if fare.on_entry is None:
+        return taken, np.zeros(taken.shape[:2])
+    return taken, added(fare.on_entry.by_link(fare.on_entry.table.shape[1]).T, 0.0).mean(axis=2)
+
+
+def least_costs_in_time(
+    problem: Problem, gate: Ints, time: Floats, lag: Floats, fares: list[Fare], known: Floats
+) -> tuple[Floats, int]:
+    """By pair and interval, in steps: the `known` costs, lowered to the least over all routes.
+
+    Also returns how many of them are only lower bounds, since their search was cut short.
     """
-    times = _Times(np.ascontiguousarray(time.T, dtype=float), lag, gate, leave, actual)
-    graph = _graph(problem)
-    subsidy = np.minimum(toll, 0.0).sum(axis=0)
-    charged = np.maximum(toll, 0.0)
-    found = []
-
-    def search(node: int, own: slice, sinks: Ints) -> None:
-        rows = _fronts(times, graph, node, sinks, charged, limit[own] - subsidy)
-        found.append(rows + [own.start, 0, 0, 0])
-
-    _from_each_origin(problem, len(leave), search)
-    pair, departure, spent, paid = np.concatenate(found).T
-    return pair.astype(int), departure.astype(int), spent, paid + subsidy[departure.astype(int)]
+    least = known.copy()
+    cut_short = 0
+    for fare in fares:
+        own = np.zeros((len(known), 1), bool)
+        own[fare.pairs] = True
+        trips = Trips.below(known, own)
+        if fare.is_time_and_tolls:
+            leave, actual = fare.reading
+            times = gate, time, lag, leave.ravel(), actual
+            found = least_times(problem, *times, trips.limit, fare.on_arcs)
+        else:
+            found, cut = route_bounds(problem, gate, time, lag, fare, trips)
+            cut_short += int(cut.sum())
+        np.copyto(least, found, where=found < trips.limit)
+    return least, cut_short

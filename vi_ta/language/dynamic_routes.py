@@ -13,7 +13,9 @@ from scipy import sparse
 
 from .._util.arrays import Floats
 from ..errors import InputError
+from ..loading.readings import TravelTime
 from ..models.black_box import BlackBox
+from ..models.charges import car_incidence
 from ..models.dynamic.departure import DepartureModel
 from ..models.dynamic.equilibrium import DynamicModel
 from ..models.dynamic.optimum import PlanModel
@@ -47,10 +49,12 @@ class DynamicRoutes:
         `of_pair @ h` is the departure rate of each OD pair in each interval. Where travellers
         choose when to leave, it is the sum over the window of each row of demand.
     on_link
-        `on_link @ h` is, by link and interval, the vehicles an hour that depart in the interval on
-        routes that use the link. They reach the link later.
+        `on_link @ h` is, by link and interval, the car equivalents an hour that depart in the
+        interval on routes that use the link. They reach the link later.
     fixed_cost
-        `fixed_cost @ h` is the sum of `h` times each route's tolls and distance cost, in seconds.
+        `fixed_cost @ h` is the sum of `h` times each route's tolls, distance cost and turn
+        penalties, in seconds. A toll that changes in time is taken as given, like a frozen value,
+        at the moment when the loading of `h` brings the vehicle to its link.
 
     Examples
     --------
@@ -87,7 +91,7 @@ class DynamicRoutes:
         self._costs: list[RouteCost] = []
 
     def along(
-        self, link_cost: TimedCost, travel_time: str = "actual", read_at: str | None = None
+        self, link_cost: TimedCost, travel_time: TravelTime = "actual", read_at: str | None = None
     ) -> RouteCost:
         """The function from route flows to route costs, which adds up a link cost along each route.
 
@@ -95,11 +99,13 @@ class DynamicRoutes:
         ----------
         link_cost
             A traffic model's `link_time`, or its `link_cost(function)`.
-        travel_time : {"actual", "instantaneous"}
-            Whether each link is read when the vehicle reaches it, or when the vehicle departs.
-        read_at : {"start", "end"}, optional
-            When the vehicle that stands for an interval departs. By default at the end for actual
-            time, and at the start for instantaneous.
+        travel_time : {"actual", "instantaneous"} or mapping
+            Whether each link is read when the vehicle reaches it, or when the vehicle departs. A
+            mapping says so by class, and the classes that it leaves out know actual time.
+        read_at : {"start", "end", "mean"}, optional
+            Whether an interval's cost is that of its first vehicle, of its last, or the mean over
+            its steps. By default it is the mean where there are signals. Otherwise it is the end for
+            actual time, and the start for instantaneous.
         """
         if not isinstance(link_cost, TimedCost):
             raise InputError(
@@ -174,7 +180,8 @@ class DynamicRoutes:
             return paths
         try:
             if len(paths := all_routes(self.problem)) <= _MAX_LISTED:
-                return paths
+                given = self.problem.given_paths
+                return paths if given is None else paths.union(given)[0]
         except TooManyRoutes:
             pass
         raise TooManyRoutes(
@@ -206,7 +213,7 @@ class RouteCost(ByRoute):
 
     routes: DynamicRoutes
     link_cost: TimedCost
-    travel_time: str = "actual"
+    travel_time: TravelTime = "actual"
     read_at: str | None = None
     __name__ = "route_cost"
 
@@ -242,9 +249,7 @@ class LatenessCost(ByRoute):
     def __call__(self, time: Floats) -> Floats:
         model = model_of(self.routes)
         assert isinstance(model, DepartureModel)
-        return self.function(
-            time - model.schedules.ahead[self.routes.paths.pair].reshape(time.shape)
-        )
+        return self.function(time - model.ahead[self.routes.paths.pair].reshape(time.shape))
 
 
 @dataclass(frozen=True, eq=False)
@@ -279,10 +284,13 @@ class TimedMap:
             column = np.flatnonzero(row >= 0)
             entries = (np.ones(len(column)), (row[column], column))
             return sparse.csr_array(entries, shape=(model.demand.size, size))
-        incidence = routes.paths.incidence(routes.problem.network.size)
         if self.total is Total.FIXED_COST:
-            fixed = incidence @ model.fixed
+            fixed = (
+                model.tariff.along(routes.paths)
+                if isinstance(model, DynamicModel)
+                else np.zeros(len(routes.paths))
+            )
             return sparse.csr_array(np.repeat(fixed, size // len(fixed))[None])
         groups = np.ones((1, routes.shape[0] // len(routes.paths)))
-        by_row = sparse.kron(incidence.T, groups)
+        by_row = sparse.kron(car_incidence(routes.problem, routes.paths).T, groups)
         return sparse.csr_array(sparse.kron(by_row, sparse.eye_array(routes.shape[1])))

@@ -54,7 +54,7 @@ class RouteNetwork:
         self.routes = [
             [int(layout.gate[paths[p][0]]), *paths[p].tolist()] for p in range(len(paths))
         ]
-        self.fixed_cost = (paths.incidence(layout.links) @ model.fixed / self.dt).tolist()
+        self.fixed_cost = (model.tariff.along(paths) / self.dt).tolist()
         self.phi = layout.forward.tolist()
         self.capacity = layout.capacity.tolist()
         self.cells = np.diff(layout.cell_start).tolist()

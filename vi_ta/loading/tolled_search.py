@@ -18,9 +18,8 @@ from .times import Arcs, Origins, Timetable
 class Priced(NamedTuple):
     """What a search is asked."""
 
-    toll: Floats  # by link of the network and departure; none is negative
+    toll: Floats  # by arc and departure; none is negative
     limit: Floats  # by pair and departure: the time plus toll to beat
-    cheapest_only: bool  # whether one route is enough, or all are wanted that no other beats
 
 
 @inlined
@@ -38,9 +37,9 @@ def _time(table: Timetable, i: Index, k: int, spent: float) -> float:
 def tolled_routes(
     table: Timetable, arcs: Arcs, origins: Origins, priced: Priced, first: int, last: int
 ) -> Floats:
-    """The routes within the limits, from the origins `first` to `last`.
+    """The cheapest routes, where they are within the limits, from the origins `first` to `last`.
 
-    Each is given as its pair, departure, time, toll and number of links, and then its links from
+    Each is given as its pair, departure, cost and number of links, and then its links from
     the last to the first.
     """
     found = [0.0 for _ in range(0)]
@@ -59,7 +58,7 @@ def tolled_routes(
                 if arcs.node[arc] != origins.node[o]:
                     time = _time(table, table.gate[a], k, 0.0)
                     time += _time(table, a, k, time)
-                    toll = priced.toll[a, k]
+                    toll = priced.toll[arc, k]
                     heapq.heappush(heap, (time + toll, time, toll, int(arc), -1))
             while heap[0][0] < enough:
                 _, time, toll, arc, parent = heapq.heappop(heap)
@@ -74,38 +73,36 @@ def tolled_routes(
                 for onward in range(arcs.out_start[u], arcs.out_start[u + 1]):
                     a = np.int64(arcs.link[onward])
                     reach = time + (_time(table, a, k, time) if a >= 0 else 0.0)
-                    paid = toll + (priced.toll[a, k] if a >= 0 else 0.0)
+                    paid = toll + priced.toll[onward, k]
                     n = newest[arcs.head[onward]]
                     beaten = n >= 0 and labels[n][0] <= reach and labels[n][1] <= paid
                     if not beaten and arcs.node[onward] != origins.node[o]:
                         heapq.heappush(heap, (reach + paid, reach, paid, onward, newest[u]))
             for w in range(origins.low[o], origins.high[o]):
                 n = newest[origins.sink[w]]
+                while n >= 0 and labels[n][4] >= 0:  # the first to be settled is the cheapest
+                    n = labels[n][4]
+                if n < 0 or labels[n][0] + labels[n][1] >= priced.limit[w, k]:
+                    continue
+                for value in (float(w), float(k), labels[n][0] + labels[n][1], 0.0):
+                    found.append(value)
+                length = len(found) - 1
                 while n >= 0:
-                    time, toll, _, _, before = labels[n]
-                    if time + toll < priced.limit[w, k] and not (
-                        priced.cheapest_only and before >= 0
-                    ):
-                        for value in (float(w), float(k), time, toll, 0.0):
-                            found.append(value)
-                        length = len(found) - 1
-                        while n >= 0:
-                            if arcs.link[labels[n][2]] >= 0:
-                                found.append(float(arcs.link[labels[n][2]]))
-                                found[length] += 1
-                            n = labels[n][3]
-                    n = before
+                    if arcs.link[labels[n][2]] >= 0:
+                        found.append(float(arcs.link[labels[n][2]]))
+                        found[length] += 1
+                    n = labels[n][3]
     return np.array(found)
 
 
 @kernel
 def record_starts(found: Floats) -> Ints:
-    """The place of each route in what `tolled_routes` returns."""
-    places = np.empty(len(found) // 6, np.int64)
+    """The place of each route in what `tolled_routes` or `cheapest_routes` returns."""
+    places = np.empty(len(found) // 5, np.int64)
     count = 0
     place = 0
     while place < len(found):
         places[count] = place
         count += 1
-        place += int(found[place + 4]) + 5
+        place += int(found[place + 3]) + 4
     return places[:count]

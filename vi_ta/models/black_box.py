@@ -45,7 +45,6 @@ class BlackBox(Model):
         self.departures = departures
         self.demand = departures.rate if departures else problem.pairs.volume
         self.notes = departures.notes if departures else ()
-        self.fixed = np.zeros(problem.network.size)  # the function gives the whole cost
         self.charges = Charges()
         self._complete = complete  # whether the paths are all the routes of the network
 
@@ -66,7 +65,7 @@ class BlackBox(Model):
         return PathFlows(self.paths, even)
 
     def path_costs(self, flows: PathFlows) -> Floats:
-        return self.function(flows.on(self.paths).h) + self.charges.along(self.paths)
+        return self.function(flows.on(self.paths).h) + self.charges.along(self.problem, self.paths)
 
     def price(self, flows: PathFlows, prune: bool = False) -> Iterate:
         flows = flows.on(self.paths)

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from .._util.arrays import Bools, Floats, Ints, totals
+from ..problem import Problem
 from ..problem.paths import PathFlows, PathSet
-from .charges import Charges, link_departures
+from .charges import Charges, car_incidence, link_departures
 from .model import Model
 
 # A row holds if moving each flow in it by this share of its demand could account for its miss.
@@ -28,7 +29,7 @@ def demand_rows(model: Model, paths: PathSet) -> Ints:
 class SideConstraints:
     """The rows `on_links @ link departures + on_paths @ h <= limit`, both being flattened."""
 
-    links: int
+    problem: Problem
     on_links: sparse.csr_array
     on_paths: sparse.csr_array | None  # for a model that keeps to a set of paths
     limit: Floats
@@ -40,20 +41,21 @@ class SideConstraints:
         intervals = shape[-1]
         used = np.unique(self.on_links.indices // intervals)
         by_row = sparse.kron(
-            paths.incidence(self.links)[:, used].T, np.ones((1, shape[1] if len(shape) == 3 else 1))
+            car_incidence(self.problem, paths)[:, used].T,
+            np.ones((1, shape[1] if len(shape) == 3 else 1)),
         )
         columns = (used[:, None] * intervals + np.arange(intervals)).ravel()
         matrix = self.on_links[:, columns] @ sparse.kron(by_row, sparse.eye_array(intervals), "csr")
         return sparse.csr_array(matrix if self.on_paths is None else matrix + self.on_paths)
 
     def slack(self, flows: PathFlows) -> Floats:
-        used = self.on_links @ link_departures(flows.paths, flows.h, self.links).ravel()
+        used = self.on_links @ link_departures(self.problem, flows.paths, flows.h).ravel()
         return self.limit - used - (0 if self.on_paths is None else self.on_paths @ flows.h.ravel())
 
     def charges(self, multipliers: Floats, shape: tuple[int, ...]) -> Charges:
         """The tolls that these multipliers stand for."""
         return Charges(
-            (multipliers @ self.on_links).reshape(self.links, -1),
+            (multipliers @ self.on_links).reshape(self.problem.network.size, -1),
             None if self.on_paths is None else (multipliers @ self.on_paths).reshape(shape),
         )
 

@@ -95,7 +95,7 @@ class InequalityModel(Model):
             return now
         flows = PathFlows(now.flows.paths, now.flows.h, multipliers)
         floor = now.shortest - float(multipliers @ self.side.limit)
-        costs = now.costs - self.tolls(flows).along(flows.paths, flows.h.ndim)
+        costs = now.costs - self.tolls(flows).along(self.problem, flows.paths, flows.h.ndim)
         broken = bool(self.feasible_set(flows.paths).breaches(flows.h).any())
         gap = np.inf if broken else ratio(float((flows.h * costs).sum()) - floor, abs(floor))
         return replace(now, flows=flows, costs=costs, gap=gap, shortest=floor, provisional=broken)

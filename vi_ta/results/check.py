@@ -13,6 +13,7 @@ import pandas as pd
 from .._util.tables import Tables
 from ..certify.certificate import Certificate
 from ..io import store
+from .design_verdict import on_the_design
 
 LEVELS = {
     "balance": "link flows balance at every node; whether they serve the right OD pairs is not proved",
@@ -118,9 +119,9 @@ class Check(Certificate):
             return self._recorded_verdict(self.relative_gap, self.noise)
         found = f"feasible, relative gap {self.relative_gap:.4e}"
         if self.target_gap is None:
-            return f"Checked: {found}. No target gap was given."
+            return f"Checked: {found}. No target gap was given.{on_the_design(self)}"
         if self.passed:
-            return f"Passed: {found}, target {self.target_gap:g}."
+            return f"Passed: {found}, target {self.target_gap:g}.{on_the_design(self)}"
         coarse = abs(self.relative_gap) <= self.target_gap + self._shown_rounding
         return (
             f"FAILED: {found}, target {self.target_gap:g}."

@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..io import exports, store
 from ..problem import ids
 from ..problem.streamed import StreamingTables
+from .design_verdict import on_the_design
 from .skims import skim_table, write_omx
 from .totals import totals_of
 from .turn_flows import turn_flows
@@ -155,7 +156,7 @@ class Result:
             return f"NOT CONVERGED: {how} ({self.stop_reason}): {'; '.join(proof.violations)}."
         gap = f"relative gap {proof.relative_gap:.3e}, target {self.target_gap:g}"
         if self.converged:
-            return f"Converged: {how}, {gap}."
+            return f"Converged: {how}, {gap}.{on_the_design(proof)}"
         return f"NOT CONVERGED: {how} ({self.stop_reason}), {gap}. The best flows are kept."
 
     def save(

@@ -85,6 +85,9 @@ def totals_of(tables: Frames) -> pd.Series:
 
 def _totals(tables: Frames, by_link: pd.DataFrame, turn_time: float) -> pd.Series:
     links = tables["links"]
+    if "class_totals" in tables:  # a loading counts car equivalents
+        by_class = tables["class_totals"][["vehicle_time", "vehicle_distance", "delay"]]
+        return by_class.sum(skipna=False)
     link = ids.find(by_link["link_id"].to_numpy(), links["link_id"].to_numpy())
     length, free_time = by_link.reindex(columns=["length", "free_flow_time"]).to_numpy(float).T
     vehicles = vehicle_flow(tables, links)

@@ -95,16 +95,21 @@ class _Conditions:
         self._has_volume = schedules.volume > 0
         self._volume = schedules.volume[self._has_volume]
         self._group = (np.cumsum(self._has_volume) - 1).reshape(level.shape)[pair, group]
-        self._ahead = schedules.ahead[pair, group, interval]
-        self._toll = np.broadcast_to(model.paid(paths), self._shape)[self._choice]
+        self._ahead = model.ahead[pair, group, interval]
         headway = model.cells.step / model.cells.layout.capacity[paths.links]
         self._seconds = _VEHICLE * np.maximum.reduceat(headway, paths.start[:-1])[path]
+        self._seconds *= model.pce[pair]
         self._movable = np.flatnonzero((used | (excess <= _MOVABLE * pays))[self._choice])
         self.unknowns = len(self._movable) + len(self._volume)
         vehicles = now.flows.h[self._choice] * model.departures.hours
         self._product = _PRODUCT / (self._seconds * vehicles)[vehicles > 0].mean()
         self.mean_excess = max(now.excess / model.demand.sum(), _PROBE_SECONDS[0] ** 2)
         first = _Point(vehicles, level[self._has_volume], self._times(vehicles))
+        self._toll = np.broadcast_to(model.paid(paths), self._shape)[self._choice]
+        if model.tariff.changes_in_time or model.routes.read_at == "mean":
+            # Tolls by the clock, and what the spread of arrivals costs, are held as they are now.
+            travel = first.time + schedules.cost(first.time - self._ahead)
+            self._toll = now.costs[self._choice] - travel
         self.start = self._levelled(first)
         self._slopes = np.empty((0, 0))  # of time, by watched and by movable choice
 

@@ -83,13 +83,15 @@ class Learner:
             open=schedules.open,
         )
         flows = PathFlows(paths, self.now.flows.h.copy())
-        ahead = schedules.ahead[paths.pair]
+        ahead = model.ahead[paths.pair]
         paid = model.paid(paths)
         for _ in range(LOADINGS_A_SEARCH):
             checkpoint()
-            time = model.routes.times(paths, replace(self._traffic, time=self._perceive(learning)))
+            perceived = replace(self._traffic, time=self._perceive(learning))
+            time = model.routes.times(paths, perceived)
+            travel = time + model.paid_by_the_clock(paths, perceived)
             lateness = time[:, None] - ahead
-            costs = time[:, None] + schedules.cost(lateness) + paid
+            costs = travel[:, None] + schedules.cost(lateness) + paid
             marginal = np.maximum(1 + schedules.cost.slope(lateness), _LEAST_MARGINAL)
             choose(choices, costs, gains.pace / model.departures.interval / marginal, flows.h)
             self._traffic = model.traffic(flows)

@@ -153,7 +153,7 @@ class _Walk:
         model = self.model
         cells = model.cells
         paths = flows.paths
-        hours = model.departures.hours
+        cars = model.departures.hours * model.pce[:, None]  # by pair, for each veh/h
         caution = self.damping.caution
         slopes = Slopes(caution * cells.step, min(_FULL_LINK * caution**2, 1.0))
         time = model.routes.timetable(self.traffic).time
@@ -166,8 +166,8 @@ class _Walk:
             leave=cells.per_interval * (1.0 + np.arange(model.departures.count)),
             width=cells.per_interval,
             cost=costs,
-            trips=flows.h * hours,
-            damping=self.damping.by_pair * mean_time / np.maximum(model.demand * hours, 1e-100),
+            trips=flows.h * cars[paths.pair],
+            damping=self.damping.by_pair * mean_time / np.maximum(model.demand * cars, 1e-100),
             charge=np.zeros(len(paths)),
             reach=_REACH * min(self.now.gap, 1.0) * mean_time,
         )
@@ -230,7 +230,8 @@ class _ConstrainedWalk(_Walk):
         region = self.stated.feasible_set(paths)
         mean_time = max(abs(self.now.shortest) / self.base.demand.sum(), self.base.cells.step)
         stiffness = (self.damping.by_pair + _QUEUES_STIFFNESS)[paths.pair] * mean_time
-        toll = self.stated.tolls(PathFlows(paths, h), self.multipliers).along(paths)
+        tolls = self.stated.tolls(PathFlows(paths, h), self.multipliers)
+        toll = tolls.along(self.base.problem, paths)
         # An idle route gains flow only once a change of tolls has made it as cheap as the rest.
         excess = np.where(h > 0, 0.0, costs - region.least(costs))
         project = ConstrainedProjection(region, stiffness, by_program=False)

@@ -68,7 +68,7 @@ class _Horizon:
         self.network = RouteNetwork(model)
         self.state = self.network.empty()
         self.shares = model.shares_of(task.start)
-        free = model.paths.incidence(len(model.fixed)) @ (model.cells.free_time + model.fixed)
+        free = model.free_flow_costs(model.paths)
         # By interval. No equilibrium costs less than free flow, so this is a strict measure.
         free_cost = model.departures.hours * (model.paths.least_by_pair(free) @ model.demand)
         self._allowed = _MARGIN * task.gap * free_cost

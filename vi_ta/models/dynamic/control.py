@@ -113,6 +113,12 @@ class ControlModel(DynamicModel):
             )
         if not isinstance(restart, bool):
             raise InputError(f"restart must be True or False, not {restart!r}.")
+        if problem.user_classes.named:
+            raise InputError("The control problem takes no class table; 'mn-vi' does.")
+        if problem.timed_changes is not None and problem.timed_changes.tolling.any():
+            raise InputError(
+                "The control problem takes no tolls that change in time; 'mn-vi' does."
+            )
         super().__init__(
             False,
             problem,
@@ -123,6 +129,7 @@ class ControlModel(DynamicModel):
             k_shortest=_PATHS if k_shortest is None and not problem.given_paths else k_shortest,
             link_time=link_time,
             travel_time=travel_time,
+            read_at="start",
             node_model=node_model,
         )
         self.control = control

@@ -13,12 +13,14 @@ from numpy.typing import ArrayLike
 from ..._util import options as opts
 from ..._util.arrays import Floats, Ints
 from ..._util.options import number
-from ...certify.certificate import Certificate, infeasible, ratio
+from ...certify import time_search
+from ...certify.certificate import ratio
+from ...certify.fares import SAME_COST, Fare, Trips
 from ...certify.feasibility import ROUNDING, path_violations
-from ...certify.paths import wardrop_on_paths
+from ...certify.route_bounds import route_bounds
 from ...errors import some, unknown
 from ...loading.dynamics import DYNAMICS
-from ...loading.routes import ROUNDING as SAME_COST
+from ...loading.routes import joined
 from ...loading.steps import choose_step
 from ...loading.traffic import NodeModel, Traffic
 from ...problem import Problem
@@ -29,7 +31,8 @@ from ...problem.timing import common_length
 from ..model import Iterate, Model, Report, Tables
 from . import path_sums
 from .departure_tables import departure_tables
-from .equilibrium import DynamicModel
+from .equilibrium import DynamicModel, Judged
+from .link_tables import link_tables
 from .schedule_costs import LinearScheduleCost, ScheduleCost, schedule_cost_of
 from .schedules import Schedules
 
@@ -44,7 +47,7 @@ class DepartureModel(DynamicModel):
     """Flows by path, group of travellers and departure interval, costed by time and punctuality.
 
     `h[p, g, k]` is in veh/h, and `demand[w, g, 0]` is its sum over pair w's paths and over the
-    intervals. Costs are in seconds of travel, and are those of an interval's last vehicle.
+    intervals. Costs are in seconds of travel.
 
     Parameters
     ----------
@@ -59,7 +62,7 @@ class DepartureModel(DynamicModel):
     interval : float, optional
         Within which the departure rate is constant. By default there are about 120 intervals, or 60
         if there are more than 10 OD pairs.
-    step, horizon, cell_length, node_model, fade, origin_queue, k_shortest
+    step, horizon, cell_length, read_at, node_model, fade, origin_queue, k_shortest
         As for `ctm-vi`.
     schedule_cost : callable, optional
         From the seconds late to a cost in seconds, in place of `early` and `late`.
@@ -88,6 +91,7 @@ class DepartureModel(DynamicModel):
         interval: float | None = None,
         horizon: float | None = None,
         cell_length: float | None = None,
+        read_at: str | None = None,
         node_model: str | NodeModel = "capacity-proportional",
         fade: float | None = None,
         origin_queue: str = "per-link",
@@ -106,6 +110,7 @@ class DepartureModel(DynamicModel):
             interval=interval,
             horizon=horizon,
             cell_length=cell_length,
+            read_at=read_at,
             node_model=node_model,
             fade=fade,
             origin_queue=origin_queue,
@@ -150,7 +155,8 @@ class DepartureModel(DynamicModel):
 
     def fitted(self, flows: PathFlows) -> PathFlows:
         start = self.start()
-        flows = flows.within(self.paths)[0] if self.paths else flows.including(start.paths)
+        paths = self.paths
+        flows = flows.within(paths)[0] if paths else self._allowed(flows).including(start.paths)
         pair = flows.paths.pair
         h = np.maximum(np.nan_to_num(flows.h, posinf=0.0), 0.0) * self.schedules.open[pair]
         bare = self.totals_of(flows.paths.sum_by_pair(h)) == 0
@@ -166,21 +172,35 @@ class DepartureModel(DynamicModel):
         cheapest = (costs <= least + 1e-15 * np.abs(least)) & self.schedules.open[paths.pair]
         return self._scaled(paths, cheapest.astype(float))
 
-    def traffic(self, flows: PathFlows) -> Traffic:
-        return super().traffic(_together(flows))
-
     def tolls(self, paths: PathSet) -> Floats:
-        """By path: its tolls and distance cost, in seconds."""
-        return paths.incidence(len(self.fixed)) @ self.fixed
+        """By path: its usual tolls, distance cost and turn penalties, in seconds."""
+        return self.tariff.along(paths)
+
+    @property
+    def _before_end(self) -> Floats:
+        """By vehicle that stands for an interval: the seconds from its departure to the end."""
+        leave = self.routes.timings[0].reading.leave[0]
+        return (self.cells.per_interval - leave) * self.cells.step
+
+    @property
+    def ahead(self) -> Floats:
+        """By pair, group and interval: the mean time from departure until the group is due."""
+        return self.schedules.ahead + self._before_end.mean()
+
+    def _penalty(self, time: Floats, pair: Ints) -> Floats:
+        """By path, group and interval: the mean schedule cost of times by vehicle."""
+        each = (time[..., j] - before for j, before in enumerate(self._before_end))
+        return np.asarray(sum(self.schedules.penalty(t, pair) for t in each)) / time.shape[2]
 
     def costs(self, paths: PathSet, traffic: Traffic) -> Floats:
         """By path, group and interval."""
-        time = self.routes.times(paths, traffic)
-        return self.schedules.penalty(time, paths.pair) + time[:, None] + self.paid(paths)
+        time = self.routes.times_by_vehicle(paths, traffic)
+        travel = time.mean(axis=2) + self.paid_by_the_clock(paths, traffic)
+        return self._penalty(time, paths.pair) + travel[:, None] + self.paid(paths)
 
     def paid(self, paths: PathSet) -> Floats:
-        """What each path costs beside travel and being early or late."""
-        return self._fixed_costs(paths)[:, None] + self.charges.along(paths, 3)
+        """What each path costs beside travel and being early or late, whatever the traffic."""
+        return self.tariff.along(paths)[:, None, None] + self.charges.along(self.problem, paths, 3)
 
     def price(
         self, flows: PathFlows, prune: bool = False, traffic: Traffic | None = None
@@ -192,7 +212,7 @@ class DepartureModel(DynamicModel):
         if self.paths is None:
             best = costs <= least[flows.paths.pair, :, None]
             wanted = (flows.h > 0) | (best & schedules.open[flows.paths.pair])
-            needed = np.asarray(wanted.any(axis=(1, 2)))
+            needed = np.asarray(wanted.any(axis=(1, 2))) | self._confined[flows.paths.pair]
             least, found = self._cheaper_choices(flows.paths, traffic, least)
             if len(found) or (prune and not needed.all()):
                 paths, old = path_sums.merged(flows.paths, needed | (not prune), found)
@@ -209,61 +229,76 @@ class DepartureModel(DynamicModel):
     ) -> tuple[Floats, PathSet]:
         """Each group's `known` cost lowered to the least in the network, and routes that gain."""
         schedules = self.schedules
-        # A cheaper choice is a route that beats these times.
-        to_beat = schedules.time_at(known)
-        if (toll := self._link_tolls()) is None:
-            if not isinstance(schedules.cost, LinearScheduleCost):  # they are then only nearly so
-                to_beat = np.minimum(
-                    to_beat, paths.least_by_pair(self.routes.times(paths, traffic))
-                )
-            fastest, found = self.routes.quicker(traffic, to_beat)
-            at_best = schedules.least(fastest[:, None] + schedules.penalty(fastest))
-            return np.minimum(known, at_best), found
-        routes = self.routes.tolled(
-            traffic, toll, known.max(axis=1)[:, None] * (to_beat > 0), False
-        )
-        costs = self._arrival_costs(routes.pair, routes.interval, routes.time, routes.toll)
         least = known.copy()
-        np.minimum.at(least, routes.pair, costs)
-        gain = np.maximum(known[routes.pair] * (1 - SAME_COST) - costs, 0.0)
-        return least, routes.best((gain * schedules.volume[routes.pair]).sum(axis=1), len(known))
+        found = []
+        for fare in self._roaming(self.fares(traffic)):
+            if self._takes_fastest(fare):
+                # A cheaper choice is a route that beats these times.
+                to_beat = schedules.time_at(known)
+                if not isinstance(schedules.cost, LinearScheduleCost):  # then only nearly so
+                    times = paths.least_by_pair(self.routes.times(paths, traffic))
+                    to_beat = np.minimum(to_beat, times)
+                fastest, new = self.routes.quicker(traffic, to_beat, fare)
+                at_best = schedules.least(fastest[:, None] + schedules.penalty(fastest))
+                least[fare.pairs] = np.minimum(known, at_best)[fare.pairs]
+            else:
+                routes = self.routes.priced(traffic, fare, self._trips(known))
+                gain = known.ravel()[routes.row] - self.cells.step * routes.cost
+                new = routes.best(gain * schedules.volume.ravel()[routes.row], len(known))
+                # The search reads the schedule cost from a table, so it may offer a known route.
+                _, old, place = paths.union(new)
+                new = new.select(~np.isin(place, old))
+                costs = self.costs(new, traffic)
+                cheapest = costs.min(axis=2, where=schedules.open[new.pair], initial=np.inf)
+                np.minimum.at(least, new.pair, cheapest)
+            found.append(new)
+        return least, joined(found)
 
-    def _arrival_costs(
-        self, pair: Ints, k: Ints, time: Floats, toll: Floats, *, later: int = 0
-    ) -> Floats:
-        """By trip and group: the least cost of leaving in interval k for this time or longer."""
-        ahead = self.schedules.ahead[pair, :, k] - later * self.cells.step
-        costs = self.schedules.least_from(time[:, None], ahead) + toll[:, None]
-        return np.where(self.schedules.open[pair, :, k], costs, np.inf)
+    def _takes_fastest(self, fare: Fare) -> bool:
+        """Whether the class's cheapest route in each interval is that of its last vehicle's least time."""
+        return fare.is_time and not self._before_end.any() and not self.schedules.rewards_delay
+
+    def _trips(self, known: Floats) -> Trips:
+        """For a search: a row for each group, which is to beat its `known` cost within its window."""
+        schedules = self.schedules
+        step = self.cells.step
+        limit = (known - SAME_COST * np.abs(known))[..., None] / step
+        sought = schedules.open & (schedules.volume > 0)[..., None]
+        return Trips(
+            np.repeat(np.arange(len(known)), known.shape[1]),
+            np.where(sought, limit, -np.inf).reshape(known.size, -1),
+            (schedules.arrival_time.ravel() - self.departures.begin) / step,
+            schedules.tabled(step),
+        )
 
     def _outside(self, flows: PathFlows, slack: Floats | float) -> list[str]:
         return self.violations(flows, slack) or self._off_paths(flows)
 
-    def _wardrop(
-        self, flows: PathFlows, traffic: Traffic, later: int = 0
-    ) -> tuple[Certificate, Floats, Floats]:
+    def _wardrop(self, flows: PathFlows, traffic: Traffic) -> Judged:
         paths = flows.paths
         schedules = self.schedules
-        time = self._fresh_costs(paths, traffic, later) - self._fixed_costs(paths)
-        penalty = schedules.penalty(time + later * self.cells.step, paths.pair)
-        costs = time[:, None] + penalty + self.paid(paths)
-        least = schedules.least(paths.least_by_pair(costs))
-        anywhere = least if self._paths_complete else None
-        if anywhere is None and self._searchable:
-            arrivals: tuple[Ints, Ints, Floats, Floats]
-            if (toll := self._link_tolls()) is None:
-                fastest = self.least_times(traffic, paths.least_by_pair(time), later)
-                pair, k = np.indices(fastest.shape).reshape(2, -1)
-                arrivals = pair, k, fastest.ravel(), np.zeros(fastest.size)
-            else:  # a schedule cost is never negative, so time and toll alone must be below the least
-                limit = np.repeat(least.max(axis=1)[:, None], self.departures.count, axis=1)
-                arrivals = self._tolled_arrivals(traffic, toll, limit, later)
-            anywhere = least.copy()
-            np.minimum.at(anywhere, arrivals[0], self._arrival_costs(*arrivals, later=later))
-            least = anywhere if self.paths is None else least
-        wider = None if anywhere is None else anywhere[..., None]
-        proof = wardrop_on_paths(flows, costs, least[..., None], wider, self.departures.hours)
-        return proof, costs, least
+        step = self.cells.step
+        fares = self.fares(traffic)
+        time, by_the_clock = self._fresh_sums(paths, traffic, fares)
+        travel = time.mean(axis=2) + by_the_clock
+        costs = travel[:, None] + self._penalty(time, paths.pair) + self.paid(paths)
+        known = schedules.least(paths.least_by_pair(costs))
+        found = known.copy()
+        cut_short = 0
+        network = self.problem, self.cells.layout.gate, traffic.time, self.cells.layout.lag
+        for fare in fares if self._searches else ():
+            if self._takes_fastest(fare):
+                quickest = paths.least_by_pair(time[..., 0]) / step
+                fastest = step * time_search.least_costs_in_time(*network, [fare], quickest)[0]
+                at_best = schedules.least(schedules.least_from(fastest[:, None], schedules.ahead))
+            else:
+                trips = self._trips(known)
+                bound, cut = route_bounds(*network, fare, trips)
+                at_best = step * bound.min(axis=1, where=bound < trips.limit, initial=np.inf)
+                cut_short += int(cut.sum())
+            found[fare.pairs] = np.minimum(known, at_best.reshape(known.shape))[fare.pairs]
+        against = self._against(flows, costs, known[..., None], found[..., None])
+        return Judged(*against, time, cut_short)
 
     def violations(self, flows: PathFlows, slack: Floats | float = 0.0) -> list[str]:
         """Everything that keeps the flows out of H. Each group's total may be off by `slack`."""
@@ -287,42 +322,28 @@ class DepartureModel(DynamicModel):
             found.append(f"demand is not met for {len(wrong)} rows: {some(cases, len(wrong), 5)}")
         return found
 
-    def report(self, flows: PathFlows, slack: Floats | float = 0.0) -> Report:
-        if violations := self._outside(flows, slack):
-            return Report(infeasible(violations))
-        if self._paths_unfinished:  # a gap over too few routes would flatter the flows
-            return self.uncertified(flows)
-        traffic, violations = self.audited_traffic(_together(flows))
-        flows = self._on_open_paths(flows)
-        proof, costs, least = self._wardrop(flows, traffic)
-        time = self._fresh_costs(flows.paths, traffic) - self._fixed_costs(flows.paths)
-        penalty = self.schedules.penalty(time, flows.paths.pair)
+    def _described(self, flows: PathFlows, judged: Judged) -> tuple[Tables, dict[str, float]]:
+        time = judged.time.mean(axis=2)
+        penalty = self._penalty(judged.time, flows.paths.pair)
         hours = self.departures.hours
-        details = {
-            "step": self.cells.step,
-            "interval": self.departures.interval,
+        figures = {
             "total_travel_time": hours * float((flows.h * time[:, None]).sum()),
             "total_schedule_cost": hours * float((flows.h * penalty).sum()),
         }
-        tables: Tables = {"links": lambda: self._links(traffic)}
-        return Report(
-            infeasible(violations) if violations else replace(proof, details=details),
-            tables | departure_tables(self.schedules, flows, time, costs, least),
-            self.schedules.coarseness(float((flows.h * costs).sum() / flows.h.sum())),
-        )
+        costs = time, penalty, judged.costs, judged.least[..., 0]
+        return departure_tables(self.schedules, flows, *costs), figures
+
+    def _remarks(self, flows: PathFlows, traffic: Traffic, judged: Judged) -> tuple[str, ...]:
+        mean_cost = float((flows.h * judged.costs).sum() / flows.h.sum())
+        return *super()._remarks(flows, traffic, judged), *self.schedules.coarseness(mean_cost)
 
     def uncertified(self, flows: PathFlows) -> Report:
         used = flows.used()
         unknown = np.broadcast_to(np.nan, used.h.shape)
         least = np.broadcast_to(np.nan, self.schedules.volume.shape)
-        tables: Tables = {"links": lambda: self._links(self.traffic(used))}
-        tables |= departure_tables(self.schedules, used, unknown[:, 0], unknown, least)
+        tables = link_tables(self, used, lambda: self.traffic(used))
+        tables |= departure_tables(self.schedules, used, unknown[:, 0], unknown, unknown, least)
         return replace(Model.uncertified(self, flows), tables=tables)
-
-
-def _together(flows: PathFlows) -> PathFlows:
-    """All groups as one, which is how the road sees them."""
-    return PathFlows(flows.paths, flows.h.sum(axis=1)) if flows.h.ndim == 3 else flows
 
 
 def _default_times(

@@ -12,11 +12,17 @@ from .schedules import Schedules
 
 
 def departure_tables(
-    schedules: Schedules, flows: PathFlows, time: Floats, costs: Floats, least: Floats
+    schedules: Schedules,
+    flows: PathFlows,
+    time: Floats,
+    penalty: Floats,
+    costs: Floats,
+    least: Floats,
 ) -> Tables:
     """`paths` by group and open interval, `od` by group, and `times` by interval.
 
-    `time` is by path and interval, `costs` is shaped as the flows, and `least` is by pair and group.
+    `time` is by path and interval, `penalty` and `costs` are shaped as the flows, and `least` is by
+    pair and group.
     """
     problem = schedules.problem
     departures = schedules.departures
@@ -33,7 +39,7 @@ def departure_tables(
             "flow": h[p, g, k],
             "cost": costs[p, g, k],
             "travel_time": time[p, k],
-            "schedule_cost": schedules.penalty(time, pair)[p, g, k],
+            "schedule_cost": penalty[p, g, k],
         }
         return pd.DataFrame(problem.pair_labels(pair[p]) | columns | schedules.labels(pair[p], g))
 
@@ -55,7 +61,7 @@ def departure_tables(
             "least_cost": least[w, g],
             "excess_cost": excess,
             "travel_time": weight * total(time[:, None]),
-            "schedule_cost": weight * total(schedules.penalty(time, pair)),
+            "schedule_cost": weight * total(penalty),
         }
         return pd.DataFrame(problem.pair_labels(w) | columns)
 

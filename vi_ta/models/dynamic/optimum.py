@@ -83,6 +83,7 @@ class PlanModel(DynamicModel):
     complete_plan: Callable[[Floats, Floats], Evidence] | None = None
     given_plan: pd.DataFrame | None = None
     short_links = False
+    pays_for_turns = False
 
     def __init__(
         self,
@@ -97,6 +98,11 @@ class PlanModel(DynamicModel):
         node_model: str | NodeModel = "capacity-proportional",
     ) -> None:
         number("horizon", horizon)
+        if problem.user_classes.named:
+            raise InputError(
+                "A dynamic optimum takes one class of users, and this problem has a class table. "
+                "Give it the demand in car equivalents, without classes."
+            )
         if not isinstance(metering, bool):
             raise InputError(f"metering must be True or False, not {metering!r}.")
         options: dict[str, Any] = {"cell_length": cell_length, "node_model": node_model}

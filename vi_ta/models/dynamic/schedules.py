@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._util.arrays import Bools, Floats, Ints
+from ...certify.fares import ArrivalCost
 from ...errors import InputError
 from ...problem import Problem
 from ...problem.path_table import read_path_rows
@@ -20,6 +21,7 @@ GROUP_COLUMNS = ("window_start", "window_end", "arrival_time")
 _SAME_TIME = 1e-6  # the share of an interval within which two times are the same
 _COARSE = 0.1  # the share of mean cost from which the intervals' error would mislead a planner
 _GRID = 20_001  # arrival times at which a schedule cost is searched for a dip: one or two a second
+_WEEK = 7 * 86400.0  # seconds early or late, up to which a linear schedule cost is tabled
 
 
 class Schedules:
@@ -129,6 +131,12 @@ class Schedules:
             return False
         lateness, least = self._envelope
         return bool((least < lateness + self.cost(lateness)).any())
+
+    def tabled(self, step: float) -> ArrivalCost:
+        """The schedule cost in steps, as a search reads it."""
+        linear = isinstance(self.cost, LinearScheduleCost)
+        lateness = np.array([-_WEEK, -1.0, 0.0, 1.0, _WEEK]) if linear else self._envelope[0]
+        return ArrivalCost(lateness / step, self.cost(lateness) / step)
 
     def least_from(self, time: Floats, ahead: Floats) -> Floats:
         """The least time plus schedule cost of any trip that takes this `time` or longer."""

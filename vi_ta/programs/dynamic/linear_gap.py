@@ -116,13 +116,17 @@ def _refute(model: InequalityModel, flows: PathFlows, multipliers: Floats) -> No
     assert side is not None
     tolls = model.tolls(flows, multipliers)
     assert tolls.on_links is not None
+    problem = model.problem
+    paid = np.asarray(tolls.along(problem, flows.paths, flows.h.ndim))
     if model.paths is None:
-        classes = len(model.problem.user_classes)
-        by_interval = (np.tile(toll, (classes, 1)) for toll in tolls.on_links.T)
-        paid = np.column_stack([least_costs(model.problem, toll)[0] for toll in by_interval])
-        paid = paid[flows.paths.pair].reshape(len(flows.h), *[1] * (flows.h.ndim - 2), -1)
-    else:
-        paid = np.asarray(tolls.along(flows.paths, flows.h.ndim))
+        # A search takes no subsidies, so every route is credited with them all.
+        pce = problem.user_classes.pce[:, None]
+        charged = (least_costs(problem, pce * toll)[0] for toll in tolls.on_links.clip(min=0).T)
+        user_class = problem.pairs.user_class
+        found = np.column_stack(list(charged)) + pce[user_class] * tolls.on_links.clip(max=0).sum(0)
+        by_path = (len(flows.h), *[1] * (flows.h.ndim - 2), -1)
+        confined = problem.confined[user_class[flows.paths.pair]].reshape(by_path)
+        paid = np.where(confined, paid, found[flows.paths.pair].reshape(by_path))
     row = demand_rows(model, flows.paths)
     least = np.full(model.demand.size + 1, np.inf)
     np.minimum.at(least, row, np.broadcast_to(paid, row.shape))

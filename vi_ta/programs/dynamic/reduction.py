@@ -98,7 +98,7 @@ class DynamicReduction(Reduction):
         links, intervals = self.routes.on_link.shape
         on_paths = matrix[:, links * intervals :]
         return SideConstraints(
-            links,
+            self.routes.problem,
             matrix[:, : links * intervals],
             on_paths if on_paths.nnz else None,
             np.concatenate(limits),
@@ -106,23 +106,20 @@ class DynamicReduction(Reduction):
             [name for each in names for name in each],
         )
 
-    def _subsidising(self) -> str:
-        """The first part that can make a link's toll negative, which no search can follow."""
+    def _subsidises(self, base: DynamicModel) -> bool:
+        """Whether some part can make a link's toll negative. A search is then slow to close."""
         toll = self.terms.constant.on_links
-        if toll is not None and (self.base.fixed[:, None] + toll < 0).any():
-            return "a cost that makes the toll of some links negative"
-        if (side := self.side) is not None:
-            lowest = side.on_links.min(axis=1).toarray()
-            for row in np.flatnonzero(side.equal | (lowest < 0)):
-                return f"the constraint {side.name[row]!r}, which can pay drivers to use a link"
-        return ""
+        if toll is not None and (base.tariff.fixed.min(axis=0)[:, None] + toll < 0).any():
+            return True
+        side = self.side
+        return side is not None and bool(side.equal.any() or (side.on_links.data < 0).any())
 
     def _with_paths(self) -> DynamicModel | BlackBox:
-        """The base model, on all the network's routes if a search could miss the cheapest."""
+        """The base model, on all the network's routes where a list does better than a search."""
         base = self.base
         if isinstance(base, BlackBox) or base.paths is not None:
             return base
-        if cause := self.terms.on_routes or self._subsidising():
+        if cause := self.terms.on_routes:
             try:
                 return base.on_every_route(self.routes.paths)
             except TooManyRoutes:
@@ -130,12 +127,11 @@ class DynamicReduction(Reduction):
                     f"A search for routes cannot follow {cause}, and the network has too many "
                     "routes to list. Give the problem its `paths`, or the option k_shortest."
                 ) from None
-        # The search then gives only a bound, and the list gives the gap itself.
-        if self.terms.varying or (
-            isinstance(base, DepartureModel) and base.schedules.rewards_delay
-        ):
+        subsidised = self._subsidises(base)
+        rewards_delay = isinstance(base, DepartureModel) and base.schedules.rewards_delay
+        if subsidised or rewards_delay or self.terms.varying:
             with suppress(TooManyRoutes):
-                if len(self.routes.paths) <= _FEW_ROUTES:
+                if len(self.routes.paths) <= _FEW_ROUTES or subsidised:
                     return base.on_every_route(self.routes.paths)
         return base
 
@@ -183,10 +179,10 @@ class DynamicReduction(Reduction):
             self._duals = {self._demand_name(): least[[*kept, "least_cost"]]}
             self._keep(flows, np.zeros(0) if multipliers is None else multipliers)
         if isinstance(model, InequalityModel) and proof.network_gap != proof.relative_gap:
-            assert model.paths is not None
-            note = (
-                f"The gap is over a set of {len(model.paths):,} paths, not over the whole network."
-            )
+            listed = model.paths or model.problem.given_paths
+            assert listed is not None
+            whose = "The gap" if model.paths else "The gap of the classes with given paths"
+            note = f"{whose} is over a set of {len(listed):,} paths, not over the whole network."
             return replace(report, notes=(*report.notes, note))
         return report
 
@@ -198,8 +194,7 @@ class DynamicReduction(Reduction):
         outer = self.outer
         statement = outer.statement
         values = self.terms.values(flows)
-        departures = values[outer.totals[Total.ON_LINK].id]
-        values[outer.totals[Total.FIXED_COST].id] = (self.base.fixed @ departures).sum()
+        values[outer.totals[Total.FIXED_COST].id] = np.asarray(self.terms.fixed_cost(flows))
         for variable in variables_of(
             *named_terms(statement).values(), *statement.subject_to.values()
         ):

@@ -84,8 +84,25 @@ class Terms:
         return linear_form(substituted(self._in_flows(node), self._parts), self._whole)
 
     def _in_flows(self, node: Node) -> Node:
-        paid = cp.sum(self.model.fixed @ self._on_link)
-        return substituted(node, {self._outer.totals[Total.FIXED_COST].id: paid})
+        """The expression with `routes.fixed_cost @ h` written out."""
+        total = self._outer.totals[Total.FIXED_COST]
+        if not any(variable is total for variable in variables_of(node)):
+            return node
+        model = model_of(self.routes)
+        paid = 0 * cp.sum(self._on_link)  # a black box gives the whole cost
+        if isinstance(model, DynamicModel):
+            if model.tariff.changes_in_time:
+                raise InputError(
+                    "These tolls change in time, so routes.fixed_cost @ h is not linear in h. It "
+                    "can only be added to the cost of routes.along, in the objective."
+                )
+            if model.tariff.is_by_link:
+                paid = cp.sum(model.fixed @ self._on_link)
+            else:
+                self.on_routes = self.on_routes or "fixed costs by class or by turn, in this place"
+                if self.routes.listed:
+                    paid = cp.sum(self.routes.fixed_cost.matrix @ cp.vec(self._h, order="C"))
+        return substituted(node, {total.id: paid})
 
     def note_routes(self, what: str, *nodes: Node) -> None:
         if any(variable is self._h for variable in variables_of(*nodes)):
@@ -170,19 +187,18 @@ class Terms:
                     routes.paths,
                     self.model.departures,
                     np.zeros_like,
-                    self.model.paths is None,
+                    self.model.paths is None and routes.problem.given_paths is None,
                 )
-            self._linear += (
-                self._fixed_weight
-                * self.matrix(self._outer.totals[Total.FIXED_COST])[0].toarray()[0]
-            )
+            if self._fixed_weight:
+                paid = self.matrix(self._outer.totals[Total.FIXED_COST])[0].toarray()[0]
+                self._linear += self._fixed_weight * paid
             return
         assert isinstance(self._own.model, DynamicModel | BlackBox)
         self.model = self._own.model
         share = self._fixed_weight / self.weight + isinstance(self._own, ModelCost)
-        if not np.isclose(share, 1.0, _SAME, 0):
+        if isinstance(self.model, DynamicModel) and not np.isclose(share, 1.0, _SAME, 0):
             self.model = copy(self.model)
-            self.model.fixed = share * self.model.fixed
+            self.model.tariff = self.model.tariff.times(share)
         if isinstance(self.model, DepartureModel) and isinstance(self._own, RouteCost):
             cost = self._lateness[1].function if self._lateness else LinearScheduleCost(0, 0)
             self.model = self.model.with_schedule_cost(cost)
@@ -203,10 +219,20 @@ class Terms:
 
     def values(self, flows: PathFlows) -> dict[int, Floats]:
         """Of the link departures and, if the routes are listed, of the route flows."""
-        values = {self._on_link.id: link_departures(flows.paths, flows.h, self._on_link.shape[0])}
+        values = {self._on_link.id: link_departures(self.routes.problem, flows.paths, flows.h)}
         if self.routes.listed:
             values[self._h.id] = flows.within(self.routes.paths)[0].h.reshape(self._h.shape)
         return values
+
+    def fixed_cost(self, flows: PathFlows) -> float:
+        """The value of `routes.fixed_cost @ h`."""
+        model = model_of(self.routes)
+        if not isinstance(model, DynamicModel):
+            return 0.0
+        paid = model.tariff.along(flows.paths)[:, None]
+        if model.tariff.changes_in_time:
+            paid = paid + model.paid_by_the_clock(flows.paths, model.traffic(flows))
+        return float((paid * (flows.h.sum(axis=1) if flows.h.ndim == 3 else flows.h)).sum())
 
     def varying_charges(self, flows: PathFlows) -> Charges:
         values = self.values(flows)
