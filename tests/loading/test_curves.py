@@ -33,7 +33,9 @@ def by_step(result, link, column):
 def test_those_who_leave_later_do_not_speed_a_driver_up(formulation, behind):
     result = vi_ta.solve(fork(behind), formulation)
     last = result.paths.query("d_zone_id == 4 and flow > 0").sort_values("end_time").iloc[-1]
-    assert result.converged and last["cost"] == approx(180 + 2400 - 600, abs=result.settings["step"] / 2)
+    assert result.converged and last["cost"] == approx(
+        180 + 2400 - 600, abs=result.settings["step"] / 2
+    )
 
 
 def test_a_queue_reaches_the_entrance_when_its_shock_wave_does():
@@ -98,7 +100,11 @@ def test_vehicles_keep_their_order(seed, name, short):
 
 @pytest.mark.parametrize(
     ("field", "equation"),
-    [("lag", "the sending"), ("storage", "the (receiving|node)"), ("backward", "the (receiving|node)")],
+    [
+        ("lag", "the sending"),
+        ("storage", "the (receiving|node)"),
+        ("backward", "the (receiving|node)"),
+    ],
 )
 def test_a_loader_with_wrong_links_is_caught(monkeypatch, field, equation):
     lay_out = Cells._layout

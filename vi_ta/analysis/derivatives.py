@@ -103,7 +103,7 @@ def sensitivity(
         taken = np.where(own < 0, len(paths) + chosen, paths.pair_start[own])
         moved = routes[taken].T.toarray() * model.pce[pairs.user_class[chosen]]
     else:
-        change = cost_change(model, to, flow)
+        change = cost_change(model, to, flow, model.cost is not model.problem.link_cost)
         direct = (sparse.diags_array(change.ravel()) @ total.T).tocsc()[:, chosen].toarray()
 
     # The range of the covariance is the set of changes that keep every pair's total.

@@ -101,10 +101,12 @@ def gradient(
         values, labels, is_smooth = _by_demand(problem, of, linearised, found, result)
     else:
         places, labels = chosen_links(problem, of)
-        change = cost_change(model, to, flow)
+        change = cost_change(
+            model, to, flow, bool(result and result.formulation == "system-optimum")
+        )
         values = (change * found.by_cost).sum(axis=0)
         if given is None and to == "capacity":
-            values += flow * cost_change(model.with_cost(time), to, flow)[0]
+            values += flow * cost_change(model.with_cost(time), to, flow, False)[0]
         values, is_smooth = (
             values[places],
             not (to == "toll" and linearised.classes_swap(change[:, 0])),

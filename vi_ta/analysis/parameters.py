@@ -91,7 +91,7 @@ def _with_pairs(problem: Problem, ends: Ints) -> Problem:
     return changed
 
 
-def cost_change(model: StaticModel, to: str, flow: Floats) -> Floats:
+def cost_change(model: StaticModel, to: str, flow: Floats, marginal: bool) -> Floats:
     """By class and link, the change in the cost m that users equalise, for a unit of the parameter.
 
     m stays the same if flow f, preload p and capacity c all double, so c dm/dc = -f dm/df - p dm/dp.
@@ -101,7 +101,7 @@ def cost_change(model: StaticModel, to: str, flow: Floats) -> Floats:
     if to == "toll":
         return np.outer(levers.toll_factor, np.ones(len(flow)))
     slope = by_preload = finite_slope(model.cost, flow)
-    if model.cost is not model.problem.link_cost:
+    if marginal:
         by_preload = slope - finite_slope(model.problem.link_cost, flow)
     return np.tile(
         -(flow * slope + levers.preload * by_preload) / levers.capacity, (len(model.pce), 1)

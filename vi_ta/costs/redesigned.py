@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from .._util.arrays import Bools, Floats
-from .base import CAPACITY, KNEE, POWER, PRELOAD, SLOPE, LinkCost, cost_table
+from .base import BASE, CAPACITY, KNEE, POWER, PRELOAD, SLOPE, LinkCost, cost_table
+
+_LEVEL = cost_table(POWER, np.zeros(1), np.zeros(1), 1.0, 1.0)  # a row that costs nothing
 
 
 class Widened(LinkCost):
@@ -69,9 +73,14 @@ class Ramped(LinkCost):
         return np.where(self.where, area, self.cost.integral(flow))
 
     def table(self) -> Floats | None:
-        if (table := self.cost.table()) is None:
-            return None
-        ramps = cost_table(POWER, self.level, np.zeros_like(self.level), 1.0, 1.0)
-        ramps[:, SLOPE] = self.slope
-        ramps[:, KNEE] = self.knee
-        return np.where(self.where[:, None], ramps, table)
+        if (table := _table_of(self.cost)) is not None:
+            table = table.copy()
+            table[self.where] = _LEVEL
+            for column, values in ((BASE, self.level), (KNEE, self.knee), (SLOPE, self.slope)):
+                np.copyto(table[:, column], values, where=self.where)
+        return table
+
+
+@lru_cache(maxsize=2)  # a search ramps the same time and marginal cost many thousand times
+def _table_of(cost: LinkCost) -> Floats | None:
+    return cost.table()

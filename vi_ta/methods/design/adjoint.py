@@ -85,7 +85,7 @@ class Linearised:
         fullest = np.lexsort((-choices.flow, options.pair))[options.pair_start[:-1]]
         shifts = choices.incidence - choices.incidence[fullest[options.pair]]
         first = np.repeat(size * choices.user_class[options.pair], np.diff(shifts.indptr))
-        parts = shifts.data, shifts.indices + first, shifts.indptr
+        parts = shifts.data.copy(), shifts.indices + first, shifts.indptr
         return shifts, sparse.csr_array(parts, (len(options), self.x.size))
 
     def _factorise(self) -> None:
@@ -169,9 +169,10 @@ class Linearised:
         if isinstance(self.model, LogitModel) or not np.ptp(worth):
             return False
         toll = np.outer(worth, np.random.default_rng(0).random(len(self.slope)))
-        left = self._by_class @ self.of(toll).link_change.ravel()
+        found = self.with_ties(toll)
+        left = self._by_class @ found.link_change.ravel()
         push = self._by_class @ toll.ravel()
-        return bool(np.linalg.norm(left) > _SWAPS * np.linalg.norm(push))
+        return bool(not found.is_smooth or np.linalg.norm(left) > _SWAPS * np.linalg.norm(push))
 
     def _responding(self, found: Adjoint) -> list[PathSet]:
         """Routes that tie with their pair's own, and whose cost changes by another amount."""

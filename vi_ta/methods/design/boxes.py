@@ -16,11 +16,11 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, product
 
 import numpy as np
 
-from ..._util.arrays import Floats
+from ..._util.arrays import Floats, Ints
 from ..._util.clock import OutOfTime
 from ...costs.base import CONICAL, POWER, finite_slope
 from ...programs.design.upper_level import REVENUE, TOTAL_COST
@@ -32,6 +32,10 @@ _MOST_LINKS = 60  # turn links included; beyond this, splitting boxes hardly mov
 _MOST_FLOWS = 1000  # origins times links, which is about the size of each linear program
 _TANGENTS = np.linspace(0, 1, 6)  # where they touch, across a link's range of x
 _NARROWED = 6  # links whose ranges are narrowed at each box: those that are missed by most
+_REACHED = 0.02  # of a range: an end that a point comes so near to is not worth moving
+_SHRUNK = (
+    0.7  # of the error: a box that narrowing leaves with less is narrowed again, and not split
+)
 _OFF_THE_EDGE = 0.25  # of a range: a split leaves at least so much on each side
 _MOST_BOXES = 200_000  # that wait, which take some hundreds of megabytes
 _CUTS = 6  # the latest points at which a curved objective's tangents are kept
@@ -116,7 +120,8 @@ class Boxes:
             (point[TOTAL_COST] + worth * point[REVENUE] - cheapest, 0),
         ]
         below = (polytope.inflow.T @ potential - on_link.T @ (s + worth * toll), fixed)
-        self.rows = [below, *equal, *((-rows, -np.asarray(limit)) for rows, limit in equal)]
+        self.rows = [*equal, below]
+        self.equal = sum(len(np.atleast_2d(rows)) for rows, _ in equal)
 
     def _program(self, box: Floats, points: list[Floats]) -> LinearBound:
         f, x, k, toll, s, y, r = self.columns
@@ -141,7 +146,7 @@ class Boxes:
         limits = np.concatenate(
             [np.zeros(len(b)) + row[1] for b, row in zip(blocks, rows, strict=True)]
         )
-        return LinearBound(np.vstack(blocks), limits, low, high, self.unit)
+        return LinearBound(np.vstack(blocks), limits, low, high, self.unit, self.equal)
 
     def run(self, most: float) -> Iterator[None]:
         """Pauses now and then, with the bracket up to date. It solves about `most` programs."""
@@ -192,17 +197,11 @@ class Boxes:
             return least, [], None
         found = program.x if least > -np.inf else None
         missed = np.ptp(box[:, 0], axis=0) if found is None else self._missed(found)
-        for link in np.argsort(-missed)[: None if is_first else _NARROWED]:
-            for kind in np.flatnonzero(box[0, :, link] < box[1, :, link]):
-                column = self.boxed[kind, link]
-                ends = program.least(column), -program.least(column, -1.0)
-                self.solved += 2
-                if np.isfinite(ends[0]) or np.isfinite(ends[1]):
-                    box[:, kind, link] = (
-                        np.clip(ends, *box[:, kind, link])
-                        if ends[0] <= ends[1]
-                        else box[:, kind, link]
-                    )
+        point = None if found is None else found[: self.value]
+        if self._narrow(
+            box, program, np.argsort(-missed)[: None if is_first else _NARROWED], missed
+        ):
+            return least, [box], point
         link = int(np.argmax(missed))
         low, high = box[:, :, link]
         scale = np.minimum(high + [0, 0, self.unit[self.boxed[2, link]]], np.finfo(float).max)
@@ -216,7 +215,24 @@ class Boxes:
             cut = np.clip(at, low + edge, high - edge)
         parts = [box, box.copy()]
         parts[0][1, kind, link] = parts[1][0, kind, link] = cut
-        return least, parts, None if found is None else found[: self.value]
+        return least, parts, point
+
+    def _narrow(self, box: Floats, program: LinearBound, links: Ints, missed: Floats) -> bool:
+        """Narrow these links' ranges. Returns whether that did as much as a split would have."""
+        before = np.ptp(box, axis=0)
+        reached = np.zeros(box.shape, bool)  # by a point of the program, so that it cannot move
+        for link, kind, side in product(links, range(3), range(2)):
+            if before[kind, link] > 0 and not reached[side, kind, link]:
+                sign = 1 - 2 * side
+                end = sign * program.least(self.boxed[kind, link], sign)
+                self.solved += 1
+                if np.isfinite(end):
+                    reached |= np.abs(program.x[self.boxed] - box) < _REACHED * np.nan_to_num(
+                        before, posinf=0
+                    )
+                    box[side, kind, link] = np.clip(end, *box[:, kind, link])
+        left = np.nan_to_num(np.ptp(box, axis=0) / before, nan=1.0)
+        return bool(missed @ left.min(axis=0) ** 2 < _SHRUNK * missed.sum())
 
     def _missed(self, found: Floats) -> Floats:
         """By link, the cost that the relaxed point hides."""

@@ -22,9 +22,8 @@ _NEAR = 1e-4  # and where boxes are split, whose number grows without end as the
 _STARTS = 8
 _FEW_STARTS = 2  # the network as it is, and the system optimum's design
 _LARGE = 10_000  # origins times links, beyond which a descent takes many seconds
-_PROGRAMS = (
-    10_000  # linear programs, some seconds' worth: the branching of a solve with no time limit
-)
+# Linear programs, some seconds' worth: the branching of a solve that has no time limit.
+_PROGRAMS = 3000
 
 
 def bracketing(

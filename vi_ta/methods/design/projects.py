@@ -13,36 +13,46 @@ The search is depth-first, and holds at most one node for each project.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._util.arrays import Bools, Floats
+from ..._util.arrays import Floats
 from ...costs.redesigned import Ramped
 from ...problem.paths import PathFlows
 from ...programs.design.upper_level import TOTAL_COST
 from .search import Search, cheapest_routes
 
 _LOOSE = 1e-3  # the gap of the assignments that give prices, since any prices are valid
-_PRICINGS = 3  # at most, at one node: the budget's price is nearly right from the node above
-_MET = 0.05  # the share by which the relaxed spending may miss the budget at a good price
-# A design is first solved to this gap. Total cost then errs by about its root at worst, so a design
-# that is worse than the best by ten times that is not solved further.
-_ROUGH = 1e-6
-_MARGIN = 10 * _ROUGH**0.5
+_RESPONSE = 1.5  # the power of the relaxed spending, over the budget, by which its price is moved
+_MET = 0.05  # of a project: relaxed flows that use it within this of a decision agree with that
+# A design is solved to each of these gaps in turn. Total cost errs by a fraction of the gap's root,
+# so a design that is worse than the best by several times that root is not solved further.
+_ROUGH = (1e-4, 1e-7)
+_MARGIN = 4.0
 _GRID = np.append(0.0, np.geomspace(1e-5, 1, 2000))  # flows at which g is tabled, as shares of all
 _PAST_THE_KNEE = 1.3  # the flow, over that at the knee, at which a ramp meets the marginal cost
 _SLACK = 1e-9  # of a constraint's bound, for rounding in a sum of costs
 _NODES_A_REPORT = 50  # between two iterates, which take about as long to report as a node does
 
 
+class _Prices(NamedTuple):
+    """A relaxed optimum. No design y has an objective below `base + net @ y`."""
+
+    base: float
+    net: Floats
+    part: Floats  # by project: how much of it the relaxed flows use, from 0 to 1
+    money: float  # the budget's price: the total cost that a unit of it saves
+    start: PathFlows | None
+    flow: Floats
+
+
 class _Node(NamedTuple):
     low: Floats
     high: Floats
     bound: float
-    money: float  # the budget's price: the total cost that a unit of it saves
-    start: PathFlows | None
-    flow: Floats
+    prices: _Prices  # those of the node above
 
 
 class Projects:
@@ -51,6 +61,10 @@ class Projects:
         upper = self.upper = search.upper
         size = upper.size
         self.links_of = upper.matrix("built").T.toarray()
+        self.shares = self.links_of / np.maximum(self.links_of.sum(axis=1, keepdims=True), 1)
+        self.passed_over = np.inf  # the least bound of the designs that were never tried
+        assert search.best is not None
+        self.first = search.best
         self.candidates = np.flatnonzero(self.links_of.any(axis=0))
         self.marginal = search.model.cost.marginal()
         # g is convex in u, so the chords between these points lie above it. No link carries more
@@ -63,10 +77,11 @@ class Projects:
         self.gains = self.flows * (prices - times)
 
         # The objective lies above its tangent, here at the middle of the designs.
-        middle = np.concatenate([(upper.low + upper.high) / 2, search.best.point[size:]])  # type: ignore[union-attr]
+        middle = np.concatenate([(upper.low + upper.high) / 2, self.first.point[size:]])
         slopes = upper.objective.slopes(middle).toarray()[0]
         self.cost = slopes[:size]
         self.weight = slopes[TOTAL_COST]
+        self.is_of_totals = not (upper.objective.curved or slopes[upper.flows].any())
         others = np.minimum(slopes[upper.flows], 0).sum() * search.cars
         self.constant = upper.objective.value(middle)[0] - slopes @ middle + others
         self.rows, self.limits = np.zeros((0, size)), np.zeros(0)
@@ -88,70 +103,97 @@ class Projects:
 
     def run(self) -> Iterator[None]:
         """Pauses now and then, with the search's bracket up to date."""
-        search = self.search
-        assert search.best is not None
-        stack = [_Node(self.upper.low, self.upper.high, search.bound, 0.0, None, search.best.flow)]
-        count = 0
-        while stack:
-            search.bound = min(search.cutoff, *(node.bound for node in stack))
-            if (count := count + 1) % _NODES_A_REPORT == 0:
+        search, upper = self.search, self.upper
+        none = np.zeros(upper.size)
+        prices = _Prices(-np.inf, none, none + 0.5, 0.0, None, self.first.flow)
+        stack = [_Node(upper.low, upper.high, search.bound, prices)]
+        for number in count():
+            search.bound = min(search.value, self.passed_over, *(node.bound for node in stack))
+            if not stack:
+                return
+            if number % _NODES_A_REPORT == 0:
                 yield
             stack += self._children(stack.pop())
-        search.bound = search.value if search.value == np.inf else search.cutoff
 
     def _children(self, node: _Node) -> list[_Node]:
-        search = self.search
-        low, high = node.low, node.high
+        low, high, bound, prices = node
         spare = self.limits - np.minimum(self.rows * low, self.rows * high).sum(axis=1)
-        if node.bound >= search.cutoff or (spare < 0).any():
-            return []
         free = low < high
         high = np.where(free & (self.rows > spare[:, None]).any(axis=0), low, high)
         low = np.where(free & (-self.rows > spare[:, None]).any(axis=0), node.high, low)
-        if (low > high).any():
+        if (spare < 0).any() or (low > high).any():
             return []
-        if (low == high).all():
-            rough = search.attempt(low, _ROUGH, node.start)
-            doubt = _MARGIN * (abs(self.weight) * rough.point[TOTAL_COST] + abs(rough.value))
-            if rough.breach < np.inf and rough.value - doubt / 2 < search.value:
-                search.attempt(low, start=rough.now.flows)
-            return []
-        node = node._replace(low=low, high=high)
+        if (low != node.low).any():  # which leaves less to spare
+            return [node._replace(low=low, high=high)]
         free = low < high
-        change = np.zeros(len(low))
-        for _ in range(_PRICINGS if self.weight > 0 else 0):
-            node, change, settled = self._priced(node)
-            if node.bound >= search.cutoff:
-                return []
-            if settled:
-                break
+        # The prices from above stay the best if what has been decided is what their flows did.
+        stale = (np.abs(prices.part - low) > _MET)[~free].any() or prices.start is None
+        least, change, rate = self._knapsack(prices, low, high)
+        if stale and free.any() and self.weight > 0 and least < self.search.cutoff:
+            bound = max(bound, least)
+            prices = self._priced(prices, low, high)
+            least, change, rate = self._knapsack(prices, low, high)
+            # The nodes below get a price at which these flows would spend more nearly the budget.
+            left = self.budget - self.price_tags @ low
+            spent = (self.price_tags * free) @ prices.part / left if left > 0 else 1.0
+            money = prices.money * min(max(spent, 0.5), 2) ** _RESPONSE or rate / self.weight
+            prices = prices._replace(money=money)
+        if self._is_ruled_out(bound := max(bound, least)):
+            return []
+        if not free.any():
+            self._try(low, prices.start)
+            return []
         # Going against the knapsack's choice raises the bound by `change`, which may settle it.
-        reach = node.bound + np.abs(change) if not change.any() else self._latest + np.abs(change)
-        if (settled := free & (reach >= search.cutoff)).any():
-            decided = np.where(settled, change < 0, low), np.where(settled, change < 0, high)
-            return [node._replace(low=decided[0], high=decided[1])]
-        use = self.links_of @ (node.flow * self.marginal.value(node.flow))
-        project = int(np.argmax(np.where(free, use, -1)))
+        for project in np.flatnonzero(free):
+            if self._is_ruled_out(least + abs(change[project])):
+                low[project] = high[project] = change[project] < 0
+        if not (free := low < high).any():
+            return [_Node(low, high, bound, prices)]
+        use = self.links_of @ prices.flow  # the busiest project moves the bound most
+        project = np.argmax(np.where(free, use, -np.inf))
         built, unbuilt = low.copy(), high.copy()
         built[project], unbuilt[project] = 1, 0
-        return [node._replace(high=unbuilt), node._replace(low=built)]
+        return [_Node(low, unbuilt, bound, prices), _Node(built, high, bound, prices)]
 
-    def _priced(self, node: _Node) -> tuple[_Node, Floats, bool]:
-        """The node with a better bound; what building each project would add to the latest bound;
-        and whether the budget's price is good enough."""
+    def _is_ruled_out(self, bound: float) -> bool:
+        if ruled_out := bound >= self.search.cutoff:
+            self.passed_over = min(self.passed_over, bound)
+        return ruled_out
+
+    def _try(self, choice: Floats, start: PathFlows | None) -> None:
         search = self.search
-        free = node.low < node.high
-        members = np.maximum(self.links_of.sum(axis=1), 1)
-        owed = (
-            np.maximum(self.cost / self.weight + node.money * self.price_tags, 0) / members
-        ) @ self.links_of
-        undecided = free @ self.links_of > 0
-        closed = (node.high == 0) @ self.links_of > 0
+        for gap in _ROUGH:
+            rough = search.attempt(choice, gap, start)
+            start = rough.now.flows
+            doubt = _MARGIN * abs(rough.now.gap) ** 0.5
+            size = abs(self.weight) * rough.point[TOTAL_COST] + abs(rough.value)
+            if self.is_of_totals and rough.value - doubt * size / 2 > search.value:
+                return
+        search.attempt(choice, start=start)
+
+    def _knapsack(self, prices: _Prices, low: Floats, high: Floats) -> tuple[float, Floats, float]:
+        """A bound; what each undecided project adds to it if built; and the budget's multiplier."""
+        free = low < high
+        left = self.budget - self.price_tags @ low
+        rate = _critical_rate(-prices.net[free], self.price_tags[free], left)
+        change = np.where(free, prices.net + rate * self.price_tags, 0.0)
+        return (
+            prices.base + prices.net @ low + np.minimum(change, 0).sum() - rate * left,
+            change,
+            rate,
+        )
+
+    def _priced(self, before: _Prices, low: Floats, high: Floats) -> _Prices:
+        search = self.search
+        owed = np.maximum(self.cost / self.weight + before.money * self.price_tags, 0) * (
+            high - low
+        )
+        closed = (1 - high) @ self.links_of > 0
         cost = self._ramps(
-            search.closing(self.marginal, 1.0 * ~closed), undecided & (owed > 0), owed, node.flow
+            search.closing(self.marginal, 1.0 * ~closed), owed @ self.shares, before.flow
         )
         model = search.model.with_cost(cost)
-        now = search.assign(model, _LOOSE, node.start)
+        now = search.assign(model, _LOOSE, before.start)
         flow = now.link_flow
         assert flow is not None
         price, routes = cheapest_routes(model, now)
@@ -160,24 +202,16 @@ class Projects:
             link, prices = self.candidates[place], self.prices[place]
             beyond = max(price[link] - prices[-1], 0.0) * search.cars
             gain[link] = np.interp(price[link], prices, self.gains[place]) + beyond
+        base = self.constant + self.weight * (routes - gain.sum() + gain[self.candidates].sum())
         net = self.cost - self.weight * (self.links_of @ gain)
-        fixed = self.weight * (routes - gain.sum() + gain[self.candidates].sum()) + net @ node.low
-        left = self.budget - self.price_tags @ node.low
-        rate = _critical_rate(-net[free], self.price_tags[free], left)
-        change = np.where(free, net + rate * self.price_tags, 0.0)
-        self._latest = self.constant + fixed + np.minimum(change, 0).sum() - rate * left
-
         # An undecided link that carries less than its knee is built in part.
-        part = np.divide(flow, cost.knee, out=1.0 * (flow > 0), where=cost.knee > 0)
-        spent = (self.price_tags * free / members) @ self.links_of @ np.minimum(part, 1)
-        excess = spent / left if left > 0 else 1.0
-        settled = abs(excess - 1) < _MET or (excess < 1 and node.money == 0)
-        money = node.money * float(np.clip(excess, 0.5, 2)) ** 1.5 or rate / self.weight
-        node = _Node(node.low, node.high, max(node.bound, self._latest), money, now.flows, flow)
-        return node, change, settled
+        part = np.minimum(np.divide(flow, cost.knee, out=1.0 * (flow > 0), where=cost.knee > 0), 1)
+        part = np.clip(self.shares @ part, low, high)
+        return _Prices(base, net, part, before.money, now.flows, flow)
 
-    def _ramps(self, closing: Ramped, owing: Bools, owed: Floats, flow: Floats) -> Ramped:
-        """Marginal costs, where an `owing` link costs at least the price at which g is `owed`."""
+    def _ramps(self, closing: Ramped, owed: Floats, flow: Floats) -> Ramped:
+        """Marginal costs, where a link costs at least the price at which its g is `owed`."""
+        owing = owed > 0
         level, knee, slope = closing.level.copy(), np.zeros(len(flow)), np.zeros(len(flow))
         for place in np.flatnonzero(owing[self.candidates]):
             link = self.candidates[place]

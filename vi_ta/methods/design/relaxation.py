@@ -22,11 +22,12 @@ _TOLERANCE = 1e-9  # HiGHS's, on rows whose largest number is 1
 class LinearBound:
     """The least of linear functions over `rows @ x <= limits` and bounds on x.
 
-    Rows that hold an infinite number are left out. `unit` is the size of each element of x.
+    The first rows, `equal` in number, are equations. Rows that hold an infinite number are left out.
+    `unit` is the size of each element of x.
     """
 
     def __init__(
-        self, rows: Floats, limits: Floats, low: Floats, high: Floats, unit: Floats
+        self, rows: Floats, limits: Floats, low: Floats, high: Floats, unit: Floats, equal: int = 0
     ) -> None:
         rows = rows * unit
         size = np.abs(rows).max(axis=1)
@@ -44,9 +45,11 @@ class LinearBound:
         }.items():
             highs.setOptionValue(name, value)
         highs.addVars(len(low), low / unit, high / unit)
-        count = matrix.shape[0]
-        bounds = np.full(count, -np.inf), limits[kept] / size[kept]
-        highs.addRows(count, *bounds, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        most = limits[kept] / size[kept]
+        least = np.where(np.flatnonzero(kept) < equal, most, -np.inf)
+        highs.addRows(
+            len(most), least, most, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+        )
 
     def least(self, column: int, sign: float = 1.0) -> float:
         """Of `sign` times an element: infinite if there is no x, and -inf if HiGHS cannot say."""

@@ -131,11 +131,10 @@ class Search:
         if gap is None and (
             self.best is None or (trial.breach, trial.value) < (self.best.breach, self.best.value)
         ):
-            if start is not None and trial.flow[design.built == 0].any() and trial.breach < np.inf:
-                # Rounding has left a trace on an unbuilt link, which a fresh start never loads.
-                trial = self.judged(
-                    choice, design, model, self.assign(model, self.gap, model.start()), cost
-                )
+            if not design.built.all() and trial.breach < np.inf:
+                # A warm start may leave a trace on an unbuilt link, which a fresh one never loads.
+                now = self.assign(model, self.gap, model.start())
+                trial = self.judged(choice, design, model, now, cost)
             self.best = trial
         return trial
 
