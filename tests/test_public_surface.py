@@ -30,6 +30,12 @@ def parameters(function):
     }
 
 
+def is_borrowed(kind, member):
+    """Whether it is only inherited from another package, whose releases are not ours to promise."""
+    owners = [base.__module__ for base in kind.__mro__ if member in vars(base)]
+    return bool(owners) and not any(owner.startswith("vi_ta") for owner in owners)
+
+
 def described(name, thing):
     if inspect.ismodule(thing):
         for member in thing.__all__:
@@ -42,7 +48,7 @@ def described(name, thing):
             [f.name for f in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
         )
         for member in {*dir(thing), *fields}:
-            if not member.startswith("_"):
+            if not member.startswith("_") and not is_borrowed(thing, member):
                 value = getattr(thing, member, None)
                 yield f"{name}.{member}", parameters(value) if inspect.isfunction(value) else {}
 
