@@ -133,3 +133,12 @@ def test_bad_ptv_matrices(tmp_path, text, message):
     (tmp_path / "trips.fma").write_text(text)
     with pytest.raises(vi_ta.InputError, match=message):
         vi_ta.read("example:braess", demand=tmp_path / "trips.fma")
+
+
+def test_changes_and_signals_can_be_named(tmp_path, cli):
+    (tmp_path / "works.csv").write_text("link_id,start_time,end_time,capacity\n3,00:01,00:02,500\n")
+    (tmp_path / "lights.csv").write_text("link_id,cycle,green_start,green\n4,60,0,30\n")
+    problem = vi_ta.read("example:two_route", changes="works.csv", signals="lights.csv")
+    assert problem.changes["end_time"].tolist() == [120] and len(problem.signals) == 1
+    shown = cli("solve", "example:two_route", "--changes", "lights.csv")
+    assert shown.exit_code == 2 and "lights.csv: no column named start_time" in shown.stderr

@@ -24,6 +24,8 @@ class ReadingFlags:
     turns: Annotated[
         Path | None, flag("A table of turn penalties, movements or turn restrictions.")
     ] = None
+    changes: Annotated[Path | None, flag("A table of capacities and tolls by time.")] = None
+    signals: Annotated[Path | None, flag("A table of fixed-time signals.")] = None
     districts: Annotated[Path | None, flag("SUMO's districts, as zones.")] = None
     defaults: Annotated[
         Path | None, flag("A table by link_type of free_speed, lanes and capacity, for blanks.")

@@ -30,6 +30,8 @@ def read(
     paths: TableSource | None = None,
     classes: TableSource | None = None,
     turns: TableSource | None = None,
+    changes: TableSource | None = None,
+    signals: TableSource | None = None,
     districts: FilePath | None = None,
     defaults: FilePath | Defaults | None = None,
     cost: str | LinkCost | None = None,
@@ -73,6 +75,8 @@ def read(
     turns : path or DataFrame, optional
         The turn table of `Problem`, GMNS's movements or AequilibraE's turn restrictions; by default
         the folder's own.
+    changes, signals : path or DataFrame, optional
+        Those tables of `Problem`; by default the folder's own, or the signals of SUMO's network.
     districts : path, optional
         For SUMO's network, the file of its districts (`<taz>`), which are then zones.
     defaults : path, DataFrame or mapping, optional
@@ -171,6 +175,9 @@ def read(
     draft.finish_network(through_zones)
     draft.add_turns(turns, unlisted_turns)
     draft.add_table("paths", paths)
+    for role, table in (("changes", changes), ("signals", signals)):
+        if table is not None:
+            draft.add_table(role, table)
     chosen: Arguments = {"cost": cost, "crs": crs}
     chosen |= {"drop_unreachable": drop_unreachable, "drop_unknown_zones": drop_unknown_zones}
     return draft.problem(overrides | {name: value for name, value in chosen.items() if value})

@@ -5,6 +5,7 @@ No entity is expanded and no DTD is fetched, so a file can neither fill the memo
 
 from __future__ import annotations
 
+import gc
 import gzip
 import zlib
 from collections.abc import Callable, Iterator
@@ -38,6 +39,18 @@ def unpacked(path: Path) -> Iterator[BufferedIOBase]:
                 yield gzip.GzipFile(fileobj=raw) if mark.startswith(_GZIP) else raw
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}.") from None
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """What is read is kept, so searching it for garbage, again and again, would only take time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 class XmlFile:
@@ -92,7 +105,7 @@ class XmlFile:
         parser.EntityDeclHandler = refuse
         parser.CommentHandler = remember
         try:
-            with unpacked(self.path) as stream:
+            with unpacked(self.path) as stream, _without_collecting():
                 while chunk := stream.read(2**16):
                     parser.Parse(chunk)
         except InputError:

@@ -145,7 +145,7 @@ class _Run:
             interval,
         )
         bound = self.times.idle.copy()
-        np.minimum.at(bound, rows(self.times.start), self.times.taken)
+        np.minimum.at(bound, rows(self.times.start), self.times.points[:, 1])
         self.user_class = trips["user_class"].to_numpy()[chosen]
         self.roads = {
             c: choices.roads(c, self.queue, bound[:size]) for c in np.unique(self.user_class)

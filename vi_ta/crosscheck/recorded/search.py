@@ -19,9 +19,9 @@ class RecordedTimes(NamedTuple):
     """For each link or queue, a line through the points `start[a]` to `start[a + 1]`."""
 
     start: Ints
-    moment: Floats
-    taken: Floats
-    earliest: Floats  # the latest exit of any point so far, before which nobody behind can leave
+    # Rows of a moment, the time taken then, and the latest exit so far, which nobody can precede.
+    points: Floats
+    window: float
     idle: Floats  # by link or queue: its time before the first point and after the last
 
 
@@ -39,17 +39,16 @@ def recorded_times(
     owner = (np.concatenate([used, empty]) // width)[order]
     vehicles = totals(cell, weight, len(used))
 
-    def points(values: Floats, if_empty: Floats) -> Floats:
+    def at_points(values: Floats, if_empty: Floats) -> Floats:
         return np.concatenate([totals(cell, weight * values, len(used)) / vehicles, if_empty])[
             order
         ]
 
-    moment = points(entry, (empty % width + before + 0.5) * window)
-    mean = points(taken, idle[empty // width])
-    earliest = pd.Series(moment + mean).groupby(owner).cummax().to_numpy(np.float64, copy=True)
-    return RecordedTimes(
-        starts(np.bincount(owner, minlength=len(idle))), moment, mean, earliest, idle
-    )
+    moment = at_points(entry, (empty % width + before + 0.5) * window)
+    mean = at_points(taken, idle[empty // width])
+    earliest = pd.Series(moment + mean).groupby(owner).cummax()
+    start = starts(np.bincount(owner, minlength=len(idle)))
+    return RecordedTimes(start, np.column_stack([moment, mean, earliest]), window, idle)
 
 
 class Lists(NamedTuple):
@@ -74,21 +73,27 @@ class Roads(NamedTuple):
 @inlined
 def _left(times: RecordedTimes, link: Index, entered: float) -> float:
     """When a vehicle leaves a link or queue."""
-    low, high = times.start[link], times.start[link + 1]
-    if low == high or entered < times.moment[low]:
+    points, low, end = times.points, times.start[link], times.start[link + 1]
+    if low == end or entered < points[low, 0]:
         return float(entered + times.idle[link])
-    end = high
+    # A busy link has a point in every window, so counting windows finds the place at once.
+    high = end
+    guess = low + int((entered - points[low, 0]) / times.window)
+    if guess + 2 < end and points[guess + 2, 0] > entered:
+        high = guess + 2
+    if low < guess <= high and points[guess - 1, 0] <= entered:
+        low = guess - 1
     while high - low > 1:
         middle = (low + high) // 2
-        if times.moment[middle] <= entered:
+        if points[middle, 0] <= entered:
             low = middle
         else:
             high = middle
-    taken = times.taken[low]
+    taken = points[low, 1]
     if high < end:
-        share = (entered - times.moment[low]) / (times.moment[high] - times.moment[low])
-        taken += share * (times.taken[high] - taken)
-    return float(max(entered + taken, times.earliest[low]))
+        share = (entered - points[low, 0]) / (points[high, 0] - points[low, 0])
+        taken += share * (points[high, 1] - taken)
+    return float(max(entered + taken, points[low, 2]))
 
 
 @in_place

@@ -21,7 +21,10 @@ MOTOR_VEHICLES = (
 _BUILT_IN = {"DEFAULT_VEHTYPE": "passenger", "DEFAULT_TAXITYPE": "taxi"}
 _BUILT_IN |= {"DEFAULT_BIKETYPE": "bicycle", "DEFAULT_RAILTYPE": "rail"}
 OF_VEHICLES = ("headway", "sumo_type", "sumo_class")  # further columns of the demand
-_PEOPLE = ("person", "personFlow", "container", "containerFlow")
+_NOT_READ = (
+    *("person", "personFlow", "container", "containerFlow"),
+    *("rerouter", "variableSpeedSign", "calibrator", "WAUT"),
+)
 _DAY = 86_400.0  # how long SUMO runs a flow that has no end
 
 
@@ -60,10 +63,13 @@ class RouteFiles:
         """Call `take` for each motor vehicle. The others are listed in `left_out`."""
         vehicle: Vehicle | None = None
         interval: Attributes = {}
+        skipping = ""  # the element whose contents are passed over
         group: list[Attributes] | None = None  # of the named routeDistribution that is open
 
         def start(name: str, found: Attributes) -> None:
-            nonlocal vehicle, interval, group
+            nonlocal vehicle, interval, group, skipping
+            if skipping:
+                return
             if name in ("vehicle", "trip", "flow"):
                 kind = self._kinds.get(found.get("type", "DEFAULT_VEHTYPE"), UNDEFINED)
                 named = self._routes[found["route"]] if "route" in found else []
@@ -92,14 +98,17 @@ class RouteFiles:
             elif name == "tazRelation":
                 ends = {"fromTaz": found["from"], "toTaz": found["to"], "number": found["count"]}
                 take(Vehicle(name, file.line, interval | ends | {"id": ""}, "passenger"))
-            elif name in _PEOPLE:
-                self.left_out["persons or containers"].append(found["id"])
+            elif name in _NOT_READ:
+                self.left_out[f"<{name}>"].append(found["id"])
+                skipping = name
             elif name == "include":
                 raise file.fault("<include> is not followed; name that file beside this one")
 
         def end(name: str) -> None:
-            nonlocal vehicle, interval, group
-            if vehicle is not None and name == vehicle.element:
+            nonlocal vehicle, interval, group, skipping
+            if skipping:
+                skipping = "" if name == skipping else skipping
+            elif vehicle is not None and name == vehicle.element:
                 if vehicle.kind in MOTOR_VEHICLES:
                     take(vehicle)
                 else:
@@ -152,7 +161,7 @@ def read_trips(file: XmlFile, reader: RouteFiles, streets: Streets, notes: list[
             return left_out["vehicles that wait for a passenger"].append(found["id"])
         zones = []
         for side, place, end in (("from", 0, SOURCE), ("to", -1, SINK)):
-            edges = {_driven(route)[place] for route in vehicle.routes}
+            edges = {route["edges"].split()[place] for route in vehicle.routes}
             edges = edges or ({found[side]} if side in found else set())
             district = found.get(f"{side}Taz", found.get(f"{side}Junction"))
             if len(edges) == 1:
@@ -178,11 +187,6 @@ def read_trips(file: XmlFile, reader: RouteFiles, streets: Streets, notes: list[
     leave_out(file.path, left_out, notes)
     notes += [f"{file.path}: {n} trips or flows {what}." for what, n in simplified.items() if n]
     return table_of(file.path, rows, (*DEMAND_COLUMNS, *OF_VEHICLES))
-
-
-def _driven(route: Attributes) -> list[str]:
-    """A route's edges, without those inside junctions."""
-    return [edge for edge in route["edges"].split() if edge[0] != ":"] or [""]
 
 
 def _departures(vehicle: Vehicle) -> tuple[float, float, float, float]:
