@@ -11,7 +11,14 @@ from measure import DATA, Row
 
 import vi_ta
 
-PROBLEMS = {"Braess": "example:braess", "Sioux Falls": str(DATA / "tntp" / "SiouxFalls")}
+SIOUX_FALLS = str(DATA / "tntp" / "SiouxFalls")
+PROBLEMS = {
+    "Braess": ["example:braess"],
+    "two-route, dynamic": ["example:two-route"],
+    "Sioux Falls": [SIOUX_FALLS],
+    "Sioux Falls, dynamic": [SIOUX_FALLS, "--duration", "3600", "--scale", "0.3", "--gap", "1e-4"],
+    "Chicago-Sketch": [str(DATA / "tntp" / "Chicago-Sketch")],
+}
 
 
 def _children_cpu_seconds() -> float:
@@ -25,8 +32,8 @@ def first_solve(name: str) -> Row:
         began = time.perf_counter()
         began_cpu = _children_cpu_seconds()
         subprocess.run(
-            [sys.executable, "-m", "vi_ta", "solve", PROBLEMS[name], "--out", out],
-            env=os.environ | {"NUMBA_CACHE_DIR": folder},
+            [sys.executable, "-m", "vi_ta", "solve", *PROBLEMS[name], "--out", out],
+            env=os.environ | {"NUMBA_CACHE_DIR": folder, "VI_TA_COMPILE": "0"},
             check=True,
             capture_output=True,
         )

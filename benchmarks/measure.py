@@ -11,6 +11,7 @@ from typing import Any
 
 import vi_ta
 
+os.environ["VI_TA_COMPILE"] = "1"  # or a small case would run its kernels in Python
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("VI_TA_DATA", ROOT.parent / "shared" / "data"))
 FACTORS: dict[str, dict[str, Any]] = {
@@ -27,7 +28,6 @@ def network(name: str) -> vi_ta.Problem:
 
 def warm_up(dynamic: bool = False) -> None:
     """Load the compiled kernels and the modelling languages, which the cold starts measure."""
-    os.environ["VI_TA_COMPILE"] = "1"
     vi_ta.solve(vi_ta.examples.grid(10), method="gp")
     if dynamic:
         vi_ta.solve(vi_ta.examples.two_route())

@@ -93,3 +93,34 @@ def test_a_search_solves_again_under_other_costs():
     other = linear([(1, 2, 1, 3), (1, 2, 5, 1)], trips((1, 2, 10))).link_cost
     assert equilibrate(model.with_cost(other), 1e-12, first.flows).link_flow == approx([3.5, 6.5])
     assert equilibrate(model, 1e-12, first.flows).link_flow == approx([7, 3])
+
+
+@pytest.mark.filterwarnings("ignore::vi_ta.InputWarning")
+@given(st.integers(0, 10_000), st.booleans(), st.booleans())
+def test_a_large_result_starts_a_scenario_on_other_links(seed, classes, turns):
+    problem = varied_problem(seed, classes=classes, turns=turns)
+    result = vi_ta.solve(problem, method="gp", gap=1e-11)
+    busiest = result.links["link_id"][result.links["flow"].idxmax()]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("vi_ta.problem.streamed.LARGE_PAIRS", 0)
+        reordered = problem.replace(links=problem.links[::-1])
+        assert len(vi_ta.solve(reordered, method="gp", gap=1e-9, warm_start=result).history) == 1
+        try:
+            closed = problem.changed(close=[busiest], drop_unreachable=True)
+            warm = vi_ta.solve(closed, method="gp", warm_start=result)
+        except vi_ta.InputError as error:  # every route used that link
+            assert "route" in str(error)
+            return
+    assert any("warm start" in note for note in warm.notes)
+    assert warm.certificate.objective == approx(vi_ta.solve(closed).certificate.objective)
+
+
+def test_the_bushes_of_a_large_result_are_matched_by_link_id(monkeypatch):
+    monkeypatch.setattr("vi_ta.problem.streamed.LARGE_PAIRS", 0)
+    links = [(1, 2, 1, 1), (1, 2, 5, 1), (1, 2, 2, 1), (2, 3, 1, 0)]
+    problem = linear(links, trips((1, 2, 10)))  # all cost 6, with flows of 5, 1 and 4
+    changed = problem.replace(links=problem.links.drop(2), demand=trips((1, 2, 12), (2, 3, 6)))
+    result = vi_ta.solve(problem, method="gp", gap=1e-13)
+    with pytest.warns(vi_ta.InputWarning, match="flow on 1 links"):
+        start = vi_ta.solve(changed, method="gp", gap=1e9, warm_start=result)
+    assert start.links["flow"].tolist() == approx([10, 2, 6])

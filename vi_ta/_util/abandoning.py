@@ -11,7 +11,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from multiprocessing.connection import Connection, Pipe
-from typing import Any, NoReturn, TypeVar
+from typing import NoReturn, TypeVar
 
 from ..errors import SolverError
 from .clock import checkpoint
@@ -53,7 +53,7 @@ def abandonable(work: Callable[[], T]) -> T:
     return result
 
 
-def _answer(work: Callable[[], Any], sender: Connection) -> NoReturn:
+def _answer(work: Callable[[], object], sender: Connection) -> NoReturn:
     try:
         sender.send((work(), None))
     except Exception as error:

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Ints = NDArray[np.integer[Any]]
+Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
 Ids = NDArray[Any]
-Index = int | np.integer[Any]
+Index = int | np.integer
 # In a kernel: unsigned, so that numba need not allow for indices that count from the end.
 Unsigned = Any
 

@@ -1,12 +1,12 @@
 """Libraries that only some features need."""
 
 from importlib import import_module
-from typing import Any
+from types import ModuleType
 
 from ..errors import InputError
 
 
-def library(name: str, extra: str, feature: str) -> Any:
+def library(name: str, extra: str, feature: str) -> ModuleType:
     """The imported module, or an error that says which extra of vi_ta brings it."""
     try:
         return import_module(name)

@@ -13,13 +13,14 @@ from weakref import WeakKeyDictionary
 from ..errors import InputError, unknown
 
 Options = Mapping[str, Any]  # keyword options as the user gave them, each checked by its taker
+Function = Callable[..., object]
 
-_SIGNATURES: WeakKeyDictionary[Callable[..., Any], inspect.Signature] = WeakKeyDictionary()
+_SIGNATURES: WeakKeyDictionary[Function, inspect.Signature] = WeakKeyDictionary()
 
 _RECORDED_ENTRIES = 20  # a longer mapping is a table of data, and no setting
 
 
-def defaults(function: Callable[..., Any] | None) -> dict[str, Any]:
+def defaults(function: Function | None) -> dict[str, object]:
     """The keyword-only parameters of a function."""
     if function is None:
         return {}
@@ -27,7 +28,7 @@ def defaults(function: Callable[..., Any] | None) -> dict[str, Any]:
     return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
 
 
-def _signature(function: Callable[..., Any]) -> inspect.Signature:
+def _signature(function: Function) -> inspect.Signature:
     """Remembered, since a solve asks some twenty times, which shows on a small network."""
     try:
         if function not in _SIGNATURES:
@@ -37,7 +38,7 @@ def _signature(function: Callable[..., Any]) -> inspect.Signature:
         return inspect.signature(function)
 
 
-def described(function: Callable[..., Any] | None) -> dict[str, tuple[str, Any, str]]:
+def described(function: Function | None) -> dict[str, tuple[str, object, str]]:
     """The type, the default and the docstring's account of each keyword-only parameter."""
     if function is None:
         return {}
@@ -56,7 +57,7 @@ def described(function: Callable[..., Any] | None) -> dict[str, tuple[str, Any, 
     }
 
 
-def joint_signature(*functions: Callable[..., Any] | None) -> inspect.Signature:
+def joint_signature(*functions: Function | None) -> inspect.Signature:
     """A signature with the keyword-only parameters of all these functions."""
     found = {
         name: inspect.signature(function).parameters[name]
@@ -67,13 +68,11 @@ def joint_signature(*functions: Callable[..., Any] | None) -> inspect.Signature:
     return inspect.Signature(list(found.values()))
 
 
-def taken_by(function: Callable[..., Any] | None, options: Mapping[str, Any]) -> dict[str, Any]:
+def taken_by(function: Function | None, options: Options) -> dict[str, Any]:
     return {name: options[name] for name in defaults(function) if name in options}
 
 
-def refuse_others(
-    options: Mapping[str, Any], of: str, *functions: Callable[..., Any] | None
-) -> None:
+def refuse_others(options: Options, of: str, *functions: Function | None) -> None:
     known = {name for function in functions for name in defaults(function)}
     for name in options:
         if name not in known:
@@ -110,10 +109,10 @@ def number(name: str, value: object, *, zero: bool = False, whole: bool = False)
         raise InputError(f"{name} must be a {kind}, {least}, not {value!r}.")
 
 
-def recorded(options: Mapping[str, Any]) -> dict[str, Any]:
+def recorded(options: Options) -> dict[str, object]:
     """Options as JSON values. What JSON cannot hold is recorded by its kind, in angle brackets."""
 
-    def plain(value: Any) -> Any:
+    def plain(value: object) -> object:
         if value is None or isinstance(value, str | bool):
             return value
         if isinstance(value, Real) and math.isfinite(value):

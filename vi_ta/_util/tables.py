@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
 
 import pandas as pd
 
 
 class Tables(Mapping[str, pd.DataFrame]):
     def __init__(self, tables: Mapping[str, pd.DataFrame | Callable[[], pd.DataFrame]]) -> None:
-        self._tables: dict[str, Any] = dict(
+        self._tables: dict[str, pd.DataFrame | Callable[[], pd.DataFrame]] = dict(
             tables._tables if isinstance(tables, Tables) else tables
         )
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self._tables:
             raise KeyError(f"There is no table {name!r}; there are: {', '.join(self) or 'none'}.")
-        if not isinstance(self._tables[name], pd.DataFrame):
-            self._tables[name] = self._tables[name]()
-        table: pd.DataFrame = self._tables[name]
+        table = self._tables[name]
+        if not isinstance(table, pd.DataFrame):
+            table = self._tables[name] = table()
         return table
 
     def __contains__(self, name: object) -> bool:
@@ -31,7 +30,7 @@ class Tables(Mapping[str, pd.DataFrame]):
     def __len__(self) -> int:
         return len(self._tables)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Tables, (dict(self),)
 
     def __repr__(self) -> str:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
@@ -37,7 +36,9 @@ from .registry import Formulation, model_factory
 
 __all__ = ["Limits", "WarmStart", "choose", "model_factory", "run", "solve", "start_of"]
 
-WarmStart = Result | pd.DataFrame | PathFlows | Mapping[str, Any]  # the last is a table's columns
+WarmStart = (
+    Result | pd.DataFrame | PathFlows | Mapping[str, object]
+)  # the last is a table's columns
 
 # Options that shape an explicit program, so that `auto` hands the program to a solver.
 _PROGRAM_OPTIONS = {"form", "backend"}

@@ -33,7 +33,7 @@ class _BushGraph(NamedTuple):
     is_open: Bools  # by class and arc
 
 
-class _Trips(NamedTuple):
+class _GroupDemand(NamedTuple):
     user_class: Ints  # by group
     source: Ints  # by group
     pair_start: Ints  # by group
@@ -56,7 +56,7 @@ def bush_flows(problem: Problem, bushes: Bushes, demand: Floats) -> Floats | lis
         network.graph.head[order].astype(np.uint32),
         np.array([network.open_arcs(allowed)[order] for allowed in problem.user_classes.allowed]),
     )
-    trips = _Trips(
+    trips = _GroupDemand(
         pairs.user_class[leaders],
         network.graph.source[pairs.origin[leaders]],
         pairs.group_start.copy(),
@@ -83,7 +83,7 @@ def bush_flows(problem: Problem, bushes: Bushes, demand: Floats) -> Floats | lis
 
 @kernel
 def _audit(
-    graph: _BushGraph, trips: _Trips, block: BushBlock, faults: Bools, total: Floats
+    graph: _BushGraph, trips: _GroupDemand, block: BushBlock, faults: Bools, total: Floats
 ) -> None:
     """Mark each group's faults, and add its flows to `total`, by class and arc."""
     arriving = np.empty(graph.vertices)

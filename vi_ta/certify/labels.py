@@ -8,7 +8,7 @@ Invariant: every label is the cost of some walk, and a vertex with an arc that w
 label is in the queue. So when the queue is empty, all labels are least.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,7 +53,7 @@ def _correct(graph: Adjacency, sources: Ints, labels: Floats) -> None:
     queued = np.zeros(len(labels), np.bool_)
     queue = np.empty(len(labels) + 1, np.uint32)
     following = np.empty(len(labels) + 1, np.uint32)
-    size: Any = 0
+    size = np.int64(0)
     for source in sources:
         if not queued[source]:
             queued[source] = True

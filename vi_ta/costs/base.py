@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..errors import InputError
 
 if TYPE_CHECKING:
     import cvxpy as cp
+    from pyomo.core import NumericValue
 
 # A row of a cost table, as compiled code reads it, is (shape, base, weight, capacity, power,
 # slope, knee, preload). Its cost is
@@ -86,7 +87,7 @@ class LinkCost(ABC):
             "'columns' or 'gp'."
         )
 
-    def algebra(self, link: int, flow: Any) -> Any:
+    def algebra(self, link: int, flow: NumericValue) -> NumericValue:
         """One link's integral in plain arithmetic on `flow`, for Pyomo."""
         raise InputError("This link cost has no form in Pyomo; BPR and linear costs have.")
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._util.arrays import Floats
@@ -42,7 +43,9 @@ class Interacting:
     notes: tuple[str, ...] = ()  # what a result should say of these times
 
     def __init__(
-        self, times: Callable[[Floats], Any], slopes: Callable[[Floats], Any] | None = None
+        self,
+        times: Callable[[Floats], ArrayLike],
+        slopes: Callable[[Floats], ArrayLike] | None = None,
     ) -> None:
         self._times = times
         self._slopes = slopes

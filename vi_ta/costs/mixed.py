@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .base import LinkCost, Scale
 
 if TYPE_CHECKING:
     import cvxpy as cp
+    from pyomo.core import NumericValue
 
 
 class Mixed(LinkCost):
@@ -41,7 +42,7 @@ class Mixed(LinkCost):
         links, cost = next(part for part in self.parts if link in part[0])
         return cost, int(np.searchsorted(links, link))
 
-    def algebra(self, link: int, flow: Any) -> Any:
+    def algebra(self, link: int, flow: NumericValue) -> NumericValue:
         cost, place = self._part(link)
         return cost.algebra(place, flow)
 

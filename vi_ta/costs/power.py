@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .base import POWER, LinkCost, Scale, cost_table
 
 if TYPE_CHECKING:
     import cvxpy as cp
+    from pyomo.core import NumericValue
 
 
 class Power(LinkCost):
@@ -54,7 +55,7 @@ class Power(LinkCost):
             total = total + factor @ cp.power(flow[links] / unit, float(power) + 1)
         return total
 
-    def algebra(self, link: int, flow: Any) -> Any:
+    def algebra(self, link: int, flow: NumericValue) -> NumericValue:
         base, weight, capacity, power = (
             float(column[link]) for column in (self.base, self.weight, self.capacity, self.power)
         )

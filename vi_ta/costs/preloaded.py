@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from math import comb
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .power import Power
 
 if TYPE_CHECKING:
     import cvxpy as cp
+    from pyomo.core import NumericValue
 
 
 class Preloaded(LinkCost):
@@ -47,7 +48,7 @@ class Preloaded(LinkCost):
         whole = Scale(scale.flow + float(self.preload.mean()), scale.cost)
         return self.cost.expression(flow + self.preload, whole) - self._integral_below.sum()
 
-    def algebra(self, link: int, flow: Any) -> Any:
+    def algebra(self, link: int, flow: NumericValue) -> NumericValue:
         whole = self.cost.algebra(link, flow + float(self.preload[link]))
         return whole - float(self._integral_below[link])
 
@@ -77,7 +78,7 @@ class _PreloadedMarginal(Marginal):
         first, *rest = (term.marginal().expression(flow, scale) for term in self._binomial_terms())
         return sum(rest, first)
 
-    def algebra(self, link: int, flow: Any) -> Any:
+    def algebra(self, link: int, flow: NumericValue) -> NumericValue:
         return sum(term.marginal().algebra(link, flow) for term in self._binomial_terms())
 
     def _binomial_terms(self) -> list[Power]:

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._util.arrays import Floats
 from .base import BASE, KNEE, POWER, SLOPE, WEIGHT, LinkCost, cost_table
+
+if TYPE_CHECKING:
+    from pyomo.core import NumericValue
 
 
 class Penalised(LinkCost):
@@ -66,7 +69,7 @@ class Combined(LinkCost):
         areas = (weight * cost.integral(flow) for weight, cost in self.parts)
         return sum(areas, self.toll * flow + self.constant / len(flow))
 
-    def algebra(self, link: int, flow: Any) -> Any:
+    def algebra(self, link: int, flow: NumericValue) -> NumericValue:
         areas = (weight * cost.algebra(link, flow) for weight, cost in self.parts)
         return sum(areas) + float(self.toll[link]) * flow + self.constant / len(self.toll)
 

@@ -68,7 +68,7 @@ HistoryRow = tuple[int, float, float, float | None]  # iteration, seconds, gap a
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class CertifiedRun:
     """The best flows of a run, and their certificate."""
 
     report: Report
@@ -84,7 +84,7 @@ def history_table(rows: list[HistoryRow]) -> pd.DataFrame:
     return pd.DataFrame({"iteration": columns[0].astype(np.int64)} | figures, copy=False)
 
 
-class _Run:
+class _Iterations:
     """What the driver remembers of a method's iterates."""
 
     def __init__(self, task: Task) -> None:
@@ -140,9 +140,9 @@ def drive(
     points: Iterator[Iterate | PathFlows],
     max_iterations: int,
     callbacks: list[Callback],
-) -> Outcome:
+) -> CertifiedRun:
     """Take a method's `points` until one is certified or a limit is met, and keep the best."""
-    run = _Run(task)
+    run = _Iterations(task)
     try:
         with deadline(run.time_is_up):
             reason = _iterate(run, method, points, max_iterations, callbacks)
@@ -163,11 +163,11 @@ def drive(
     elif run.remarks:
         report = replace(report, notes=report.notes + run.remarks)
     found_by = (run.best and run.best.found_by) or method.name
-    return Outcome(report, run.history, reason, flows, found_by)
+    return CertifiedRun(report, run.history, reason, flows, found_by)
 
 
 def _iterate(
-    run: _Run,
+    run: _Iterations,
     method: Method,
     points: Iterator[Iterate | PathFlows],
     max_iterations: int,
@@ -204,7 +204,9 @@ def _iterate(
     return "stalled"
 
 
-def side_solve(model: Model, method: Method, gap: float, clock: Clock | None = None) -> Outcome:
+def side_solve(
+    model: Model, method: Method, gap: float, clock: Clock | None = None
+) -> CertifiedRun:
     """A plain solve in aid of another, such as the equilibrium that an optimum is measured by."""
     task = Task(model, model.start(), False, gap, clock or Clock())
     return drive(task, method, method.run(task), method.max_iterations, [])

@@ -205,7 +205,7 @@ class PathFlows:
 
     if not TYPE_CHECKING:  # or any misspelt attribute would pass the type check
 
-        def __getattr__(self, name: str) -> Any:
+        def __getattr__(self, name: str) -> PathSet | Floats:
             if name not in ("paths", "h") or "_blocks" not in vars(self):
                 raise AttributeError(f"PathFlows has no attribute {name!r}.")
             parts = [flows for _, flows in self.in_blocks()]
@@ -217,7 +217,7 @@ class PathFlows:
             vars(self).pop("_bushes", None)
             return vars(self)[name]
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return PathFlows, (self.paths, self.h, self.prices)
 
     def used(self) -> PathFlows:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -247,7 +247,7 @@ def _decompose(
     paths = 0
     for row in range(len(block.start) - 1):
         g = block.first + row
-        previous: Any = -1
+        previous = np.int64(-1)
         for i in range(block.start[row], block.start[row + 1]):
             arc = block.arcs[i]
             v = arcs.head[arc]

@@ -14,7 +14,7 @@ assignment by paired alternative segments" (2010); here pairs are found anew in 
 from __future__ import annotations
 
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -168,7 +168,7 @@ def _list_approaches(
         flow = block.flow[block.start[row] : block.start[row + 1]]
         label = labels.cost[row]
         via = labels.via[row]
-        merge: Any = -1
+        merge = np.int64(-1)
         on_tree = 0
         for i in range(len(bush)):
             arc = bush[i]
@@ -395,9 +395,9 @@ def _number(keys: Ints, table: Ints, numbers: Ints) -> int:
     """Number the distinct keys as they first appear. Returns how many there are."""
     count = 0
     for i in range(len(keys)):
-        slot: Any = np.int64(((keys[i] >> np.uint64(32)) * np.uint64(len(table))) >> np.uint64(32))
+        slot = np.int64(((keys[i] >> np.uint64(32)) * np.uint64(len(table))) >> np.uint64(32))
         while table[slot] > 0 and keys[table[slot] - 1] != keys[i]:
-            slot = slot + 1 if slot + 1 < len(table) else 0
+            slot = slot + 1 if slot + 1 < len(table) else np.int64(0)
         if table[slot] == 0:
             table[slot] = i + 1
             numbers[i] = count

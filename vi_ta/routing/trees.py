@@ -10,7 +10,7 @@ Invariant: `label[v]` is the cost of some walk to v, whose last arc is `via[v]`,
 every vertex with an arc that would improve a label is in a bucket.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -95,7 +95,7 @@ def buckets_for(vertices: int, cost: Floats) -> Buckets:
 def _bucket(buckets: Buckets, vertices: int, label: float) -> Unsigned:
     """The entry of this label's bucket."""
     above = np.float64(label + buckets.offset).view(np.int64)
-    number: Any = (above - np.float64(buckets.offset).view(np.int64)) >> buckets.dropped_bits
+    number: Unsigned = (above - np.float64(buckets.offset).view(np.int64)) >> buckets.dropped_bits
     return np.uint32(min(vertices + number, len(buckets.after) - 1))
 
 

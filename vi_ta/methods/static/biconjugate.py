@@ -28,7 +28,7 @@ from ..method import Method, Task
 _FULL_STEP = 1 - 1e-9
 
 
-class _Target(NamedTuple):
+class _TargetFlows(NamedTuple):
     path_flow: Floats
     link_flow: Floats
 
@@ -38,7 +38,7 @@ def biconjugate_frank_wolfe(task: Task) -> Iterator[Iterate]:
     model = task.model
     assert isinstance(model, StaticModel)
     flows = task.start
-    earlier: list[_Target] = []  # the latest first
+    earlier: list[_TargetFlows] = []  # the latest first
     step = 0.0
     while True:
         now = model.price(flows)
@@ -47,7 +47,7 @@ def biconjugate_frank_wolfe(task: Task) -> Iterator[Iterate]:
         paths = now.flows.paths
         earlier = [_carried(target, flows.paths, paths) for target in earlier]
         y = model.all_or_nothing(paths, now.costs)
-        plain = _Target(y, model.pce @ model.load(PathFlows(paths, y)))
+        plain = _TargetFlows(y, model.pce @ model.load(PathFlows(paths, y)))
         target = _conjugate(model, now.link_flow, plain, earlier, step)
 
         excess = now.costs - paths.least_by_pair(now.costs)[paths.pair]
@@ -61,18 +61,18 @@ def biconjugate_frank_wolfe(task: Task) -> Iterator[Iterate]:
         earlier = [target, *earlier[:1]] if step < _FULL_STEP else []
 
 
-def _carried(target: _Target, old: PathSet, new: PathSet) -> _Target:
+def _carried(target: _TargetFlows, old: PathSet, new: PathSet) -> _TargetFlows:
     """The target on a set in which each pair's new paths follow its old ones."""
     if new is old:
         return target
     flow = np.zeros(len(new))
     flow[np.arange(len(old)) + (new.pair_start - old.pair_start)[old.pair]] = target.path_flow
-    return _Target(flow, target.link_flow)
+    return _TargetFlows(flow, target.link_flow)
 
 
 def _conjugate(
-    model: StaticModel, flow: Floats, plain: _Target, earlier: list[_Target], step: float
-) -> _Target:
+    model: StaticModel, flow: Floats, plain: _TargetFlows, earlier: list[_TargetFlows], step: float
+) -> _TargetFlows:
     """The mix of `plain` and the earlier targets. `step` is the length of the last step."""
     if not earlier:
         return plain
@@ -91,7 +91,9 @@ def _conjugate(
     if not np.isfinite(mu + nu):
         return plain
     parts = zip(plain, earlier[0], earlier[-1], strict=True)
-    return _Target(*((y + nu * first + mu * second) / (1 + nu + mu) for y, first, second in parts))
+    return _TargetFlows(
+        *((y + nu * first + mu * second) / (1 + nu + mu) for y, first, second in parts)
+    )
 
 
 BFW = Method("bfw", biconjugate_frank_wolfe, gap=1e-4, needs=StaticModel)

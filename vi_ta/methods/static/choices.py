@@ -30,7 +30,7 @@ class _Paths(NamedTuple):
     links: Ints
 
 
-class _Marks(NamedTuple):
+class _PathHashes(NamedTuple):
     """By path: a hash and the number of its links that some path of its pair lacks."""
 
     mark: Ints
@@ -57,7 +57,7 @@ class Choices:
         self._size = model.fixed.shape[1]
         keys = hash_keys(self._size)
         arrays = _Paths(paths.pair_start, paths.start, paths.links.view(np.uint32))
-        marks = _Marks(np.zeros(len(paths), np.uint64), np.zeros(len(paths), np.int64))
+        marks = _PathHashes(np.zeros(len(paths), np.uint64), np.zeros(len(paths), np.int64))
         workers.each(
             lambda first, last: _differences(arrays, keys, marks, first, last),
             workers.pieces(paths.start[paths.pair_start], len(paths.links)),
@@ -97,7 +97,7 @@ class Choices:
 
 
 @kernel
-def _differences(arrays: _Paths, keys: Ints, marks: _Marks, first: int, last: int) -> None:
+def _differences(arrays: _Paths, keys: Ints, marks: _PathHashes, first: int, last: int) -> None:
     """Set the marks of the paths of these pairs."""
     pair_start, start, links = arrays
     mark, length = marks
@@ -127,7 +127,7 @@ def _differences(arrays: _Paths, keys: Ints, marks: _Marks, first: int, last: in
 
 @kernel
 def _merge(
-    arrays: _Paths, pair_class: Ints, link_fixed: Floats, marks: _Marks, option: Ints
+    arrays: _Paths, pair_class: Ints, link_fixed: Floats, marks: _PathHashes, option: Ints
 ) -> tuple[Ints, Ints, Ints, Ints, Floats]:
     """Merge pairs by the hashes of their paths, and set each path's `option`.
 

@@ -44,7 +44,7 @@ _LEAST_LOG = -700.0  # of a share; exp of anything much lower is zero
 _POINTS, _WEIGHTS = (np.array(np.polynomial.legendre.leggauss(10)) + [[1.0], [0.0]]) / 2
 
 
-class _Point(NamedTuple):
+class _LogitPoint(NamedTuple):
     log_share: Floats
     now: Iterate
 
@@ -57,7 +57,7 @@ def newton(task: Task) -> Iterator[Iterate]:
     yield now
     steps = _Steps(model, task.clock)
     share = now.flows.h / model.demand[model.paths.pair]
-    point = _Point(np.log(np.maximum(share, np.exp(_LEAST_LOG))), now)
+    point = _LogitPoint(np.log(np.maximum(share, np.exp(_LEAST_LOG))), now)
     theta = model.theta
     if not task.warm or now.gap > _STAGE_GAP:
         theta = 0.0
@@ -81,15 +81,15 @@ class _Steps:
         log_sum = np.log(self.paths.sum_by_pair(np.exp(utility)))
         return np.maximum(utility - log_sum[self.paths.pair], _LEAST_LOG)
 
-    def at(self, utility: Floats) -> _Point:
+    def at(self, utility: Floats) -> _LogitPoint:
         log_share = self.normalised(utility)
         flow = np.exp(log_share) * self.model.demand[self.paths.pair]
-        return _Point(log_share, self.model.price(PathFlows(self.paths, flow)))
+        return _LogitPoint(log_share, self.model.price(PathFlows(self.paths, flow)))
 
-    def excess(self, point: _Point) -> Floats:
+    def excess(self, point: _LogitPoint) -> Floats:
         return point.now.costs - self.paths.least_by_pair(point.now.costs)[self.paths.pair]
 
-    def next_theta(self, point: _Point, theta: float) -> float:
+    def next_theta(self, point: _LogitPoint, theta: float) -> float:
         """The stage to work on: the next, once the flows are near the solution of this one."""
         model = self.model
         if theta == model.theta:
@@ -104,7 +104,7 @@ class _Steps:
             return model.theta
         return min(max(theta, _SPREAD / mean_excess), model.theta)
 
-    def step(self, point: _Point, theta: float) -> _Point:
+    def step(self, point: _LogitPoint, theta: float) -> _LogitPoint:
         paths = self.paths
         link_flow = point.now.link_flow
         assert link_flow is not None

@@ -58,7 +58,7 @@ class _Survey(NamedTuple):
 
 def origin_rounds(model: StaticModel, gap: float, warm: Bushes | None = None) -> Iterator[Iterate]:
     """The `warm` flows or all or nothing on the empty network, and the flows after each round."""
-    state = _State(model)
+    state = _OriginFlows(model)
     if warm is not None:
         x = state.take_over(warm)
     else:
@@ -93,7 +93,7 @@ def origin_rounds(model: StaticModel, gap: float, warm: Bushes | None = None) ->
 
 def with_demand(model: StaticModel, bushes: Bushes) -> PathFlows:
     """The model's demand, in the shares of bushes that served other demand from the same origins."""
-    state = _State(model)
+    state = _OriginFlows(model)
     router = model.router
     pricing = state.pricing(state.take_over(bushes))
 
@@ -110,7 +110,7 @@ def loaded_like(model: StaticModel, parts: list[sparse.csr_array]) -> PathFlows:
 
     Those are the sum of `parts`, by group and by arc of the graph. They need not be feasible.
     """
-    state = _State(model)
+    state = _OriginFlows(model)
     router = model.router
     arcs = router.arcs
     user_class = router.groups.user_class
@@ -137,7 +137,7 @@ def loaded_like(model: StaticModel, parts: list[sparse.csr_array]) -> PathFlows:
     return state.flows()
 
 
-class _State:
+class _OriginFlows:
     """The bushes, and the shortest-path trees of the latest survey."""
 
     def __init__(self, model: StaticModel) -> None:

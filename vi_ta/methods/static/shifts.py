@@ -50,7 +50,7 @@ class Options(NamedTuple):
 
 
 @helper
-def _evaluate(table: Floats, link: Floats, a: int) -> None:
+def _evaluate(table: Floats, link: Floats, a: Unsigned) -> None:
     """Set link a's cost and slope from its row of the cost table."""
     shape = table[a, _SHAPE]
     weight = table[a, WEIGHT]
@@ -332,6 +332,7 @@ def sweep_segments(
     one = np.uint64(1)
     count = len(pairs.fixed)
     link = np.empty((len(link_flow), 4))
+    a: Unsigned
     trend = _Trend(np.empty(len(flow)), np.empty(len(link_flow)), np.empty(count))
     for a in range(len(link_flow)):
         link[a, FLOW] = trend.link_flow[a] = link_flow[a]

@@ -17,7 +17,7 @@ from ...errors import InputError
 from ...models.static.separable import StaticModel
 from ...problem import Problem, ids
 from ...problem.paths import PathFlows, PathSet
-from ...problem.streamed import Part, StreamedTable
+from ...problem.streamed import Part, SolvedFlows, StreamedTable
 from ...problem.turns import find_pairs
 from ...routing.bushes import path_flows
 from .origin_based import loaded_like, with_demand
@@ -43,9 +43,41 @@ def start_from(model: StaticModel, table: StreamedTable) -> tuple[PathFlows, lis
             paths = problem.restore(PathSet.end_to_end([part.paths for part in parts]))
             flows = PathFlows(paths, np.concatenate([part.h for part in parts]))
             return model.fitted(model.adopt(flows)), []
-    if model.allows_bushes and (table.is_large or table.pairs > _READ_PAIRS):
-        return warm_bushes(model, table)
-    return None
+    if not (model.allows_bushes and (table.is_large or table.pairs > _READ_PAIRS)):
+        return None
+    return (solved and _carried_over(model, solved)) or warm_bushes(model, table)
+
+
+def _carried_over(model: StaticModel, solved: SolvedFlows) -> tuple[PathFlows, list[str]] | None:
+    """The start from bushes on other links or pairs, or None if it must go by their paths.
+
+    It must if the classes differ, or if some arcs are no links and so have no ids to match.
+    """
+    problem, old, bushes = model.problem, solved.problem, solved.flows.bushes
+    if bushes is None or any(
+        len(each.network.graph.tail) > each.source.network.size for each in (problem, old)
+    ):
+        return None
+    if not np.array_equal(problem.user_classes.ids, old.user_classes.ids):
+        return None
+    leaders = old.pairs.group_start[:-1]
+    origin = ids.find(problem.network.zone_ids, old.network.zone_ids[old.pairs.origin[leaders]])
+    group = _group_table(problem)[old.pairs.user_class[leaders], origin]
+    link = ids.find(problem.network.link_ids, old.network.link_ids)[bushes.graph_arc]
+    shape = (len(problem.pairs.group_start) - 1, problem.network.size)
+    parts = []
+    lost = np.zeros(len(link), bool)
+    for block in bushes.blocks:
+        row = group[block.groups].repeat(np.diff(block.start))
+        column = link.take(block.arcs)
+        used = (block.flow > 0) & (row >= 0)
+        lost[block.arcs[used & (column < 0)]] = True
+        used &= column >= 0
+        parts.append(sparse.csr_array((block.flow[used], (row[used], column[used])), shape))
+    if not any(part.nnz for part in parts):
+        return None
+    note = f"The warm start's flow on {lost.sum()} links that this problem lacks was not used."
+    return loaded_like(model, parts), [note] if lost.any() else []
 
 
 def _same(problem: Problem, other: Problem) -> bool:
@@ -93,13 +125,19 @@ def warm_bushes(model: StaticModel, table: StreamedTable) -> tuple[PathFlows, li
     return loaded_like(model, summed), [note] if lost else []
 
 
+def _group_table(problem: Problem) -> Ints:
+    """The group of each class and origin, or -1. The last row and column are for the place -1."""
+    pairs = problem.pairs
+    leaders = pairs.group_start[:-1]
+    group = np.full((len(problem.user_classes) + 1, pairs.zones + 1), -1)
+    group[pairs.user_class[leaders], pairs.origin[leaders]] = np.arange(len(leaders))
+    return group
+
+
 def _groups(problem: Problem, part: Part) -> Ints:
     """The group of each row, or -1. A table without classes serves every class, one a line."""
-    pairs = problem.pairs
     classes = problem.user_classes
-    leaders = pairs.group_start[:-1]
-    group = np.full((len(classes) + 1, pairs.zones + 1), -1)  # the last of each is for place -1
-    group[pairs.user_class[leaders], pairs.origin[leaders]] = np.arange(len(leaders))
+    group = _group_table(problem)
     origin = ids.find(problem.network.zone_ids, part.columns["o_zone_id"].to_numpy())
     if classes.named and "class_id" in part.columns:
         return np.atleast_2d(
