@@ -16,7 +16,15 @@ PROBLEMS = {
     "Braess": ["example:braess"],
     "two-route, dynamic": ["example:two-route"],
     "Sioux Falls": [SIOUX_FALLS],
-    "Sioux Falls, dynamic": [SIOUX_FALLS, "--duration", "3600", "--scale", "0.3", "--gap", "1e-4"],
+    "Sioux Falls, dynamic": [
+        SIOUX_FALLS,
+        "--duration",
+        "3600",
+        "--demand-scale",
+        "0.3",
+        "--gap",
+        "1e-4",
+    ],
     "Chicago-Sketch": [str(DATA / "tntp" / "Chicago-Sketch")],
 }
 

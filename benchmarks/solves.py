@@ -22,6 +22,7 @@ from vi_ta.models.dynamic.equilibrium import DynamicModel
 
 Case = tuple[Callable[[], vi_ta.Problem], dict[str, Any]]
 TIME_LIMIT = 120  # seconds; it only keeps a solve that stalls from holding up the rest
+REPEATS = {"SiouxFalls": 101, "Chicago-Sketch": 5}  # of a solve after an edit
 SIOUX: dict[str, Any] = {"step": 30, "interval": 120, "k_shortest": 5}
 
 
@@ -170,4 +171,35 @@ def scaling() -> list[Row]:
     return [alone(one_round, n) for n in (30, 95)] + [alone(one_loading, n) for n in (None, 20, 63)]
 
 
-PARTS = {"solves": solves, "commands": commands, "scaling": scaling}
+def solving_again(name: str, change: str) -> Row:
+    """The edit and the solve together, to 1e-10. Cold and warm take turns; each is a median."""
+    problem = network(name)
+    base = vi_ta.solve(problem, gap=1e-10, threads=1)
+    capacity = problem.links["capacity"].to_numpy()
+    moved = capacity * np.random.default_rng(0).uniform(0.99, 1.01, len(capacity))
+    flow = base.links["flow"].where(problem.links["free_flow_time"] > 0)  # but for connectors
+    edits: dict[str, dict[str, Any]] = {
+        "capacities by up to 1%": {"set_links": {"capacity": moved}},
+        "demand by 1%": {"demand_scale": 1.01},
+        "the busiest link closed": {"close": [base.links["link_id"][flow.idxmax()]]},
+    }
+
+    def milliseconds(start: vi_ta.Result | None) -> float:
+        began = time.process_time()
+        result = vi_ta.solve(
+            problem.changed(**edits[change]), gap=1e-10, threads=1, warm_start=start
+        )
+        assert result.converged
+        return 1e3 * (time.process_time() - began)
+
+    runs = [(milliseconds(None), milliseconds(base)) for _ in range(REPEATS[name])]
+    cold, warm = np.median(runs, axis=0).tolist()
+    return {"network": name, "change": change, "cold, CPU ms": cold, "warm, CPU ms": warm}
+
+
+def again() -> list[Row]:
+    changes = ("capacities by up to 1%", "demand by 1%", "the busiest link closed")
+    return [alone(solving_again, name, change) for name in REPEATS for change in changes]
+
+
+PARTS = {"solves": solves, "again": again, "commands": commands, "scaling": scaling}

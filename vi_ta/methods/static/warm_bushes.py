@@ -22,9 +22,9 @@ from ...problem.turns import find_pairs
 from ...routing.bushes import path_flows
 from .origin_based import loaded_like, with_demand
 
-# OD pairs, up to which reading paths as text takes a few hundredths of a second. That keeps each
+# OD pairs, up to which reading paths as text takes a few milliseconds. That keeps each
 # pair's own shares, and names every row that is no longer a route.
-_READ_PAIRS = 1000
+_READ_PAIRS = 100
 
 
 def start_from(model: StaticModel, table: StreamedTable) -> tuple[PathFlows, list[str]] | None:
@@ -63,16 +63,20 @@ def _carried_over(model: StaticModel, solved: SolvedFlows) -> tuple[PathFlows, l
     leaders = old.pairs.group_start[:-1]
     origin = ids.find(problem.network.zone_ids, old.network.zone_ids[old.pairs.origin[leaders]])
     group = _group_table(problem)[old.pairs.user_class[leaders], origin]
-    link = ids.find(problem.network.link_ids, old.network.link_ids)[bushes.graph_arc]
+    link = ids.find(problem.network.link_ids, old.network.link_ids)
+    node = ids.find(problem.network.node_ids, old.network.node_ids)
+    same_ends = node[old.network.tail] == problem.network.tail[link]
+    same_ends &= node[old.network.head] == problem.network.head[link]
+    link = np.where(same_ends, link, -1)[bushes.graph_arc]
     shape = (len(problem.pairs.group_start) - 1, problem.network.size)
     parts = []
     lost = np.zeros(len(link), bool)
     for block in bushes.blocks:
         row = group[block.groups].repeat(np.diff(block.start))
         column = link.take(block.arcs)
-        used = (block.flow > 0) & (row >= 0)
+        used = block.flow > 0
         lost[block.arcs[used & (column < 0)]] = True
-        used &= column >= 0
+        used &= (row >= 0) & (column >= 0)
         parts.append(sparse.csr_array((block.flow[used], (row[used], column[used])), shape))
     if not any(part.nnz for part in parts):
         return None
