@@ -126,4 +126,9 @@ def black_box(
         return costs[row]
 
     departures = Departures(problem, interval) if problem.dynamic else None
-    return BlackBox(problem, problem.given_paths, departures, by_path)
+    box = BlackBox(problem, problem.given_paths, departures, by_path)
+    if problem.user_classes.fixed_cost.any():
+        box.notes += (
+            "path_costs gives the whole cost, so tolls and distance costs are not added.",
+        )
+    return box

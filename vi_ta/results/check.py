@@ -13,7 +13,7 @@ import pandas as pd
 from .._util.tables import Tables
 from ..certify.certificate import Certificate
 from ..io import store
-from .design_verdict import on_the_design
+from .remarks import beyond_the_paths, on_the_design
 
 LEVELS = {
     "balance": "link flows balance at every node; whether they serve the right OD pairs is not proved",
@@ -121,7 +121,8 @@ class Check(Certificate):
         if self.target_gap is None:
             return f"Checked: {found}. No target gap was given.{on_the_design(self)}"
         if self.passed:
-            return f"Passed: {found}, target {self.target_gap:g}.{on_the_design(self)}"
+            remarks = beyond_the_paths(self, self.target_gap) + on_the_design(self)
+            return f"Passed: {found}, target {self.target_gap:g}.{remarks}"
         coarse = abs(self.relative_gap) <= self.target_gap + self._shown_rounding
         return (
             f"FAILED: {found}, target {self.target_gap:g}."

@@ -97,7 +97,8 @@ def compare_counts(result: Result, counts: Counts, *, class_id: object = None) -
         result, a count is of the vehicles that enter the link between the row's `start_time` and
         `end_time`, in seconds, or else in the whole run.
     class_id : optional
-        The class that was counted; by default all together.
+        The class that was counted; by default that of the counts' column `class_id`, or else
+        all together.
 
     Returns
     -------
@@ -119,6 +120,11 @@ def compare_counts(result: Result, counts: Counts, *, class_id: object = None) -
     network = read_network(Table.of(links.drop_duplicates("link_id"), "links"), None)
     notes = [] if getattr(result, "converged", True) else [result.verdict]
     places, table = read_counts(network, counts, "time" in links, notes)
+    if "class_id" in table:
+        named = table.pop("class_id").iloc[0]
+        if class_id is not None and ids.key(class_id) != ids.key(named):
+            raise InputError(f"The counts are of the class {named}, but class_id is {class_id}.")
+        class_id = named
     if class_id is None:
         flow = vehicle_flow(result.tables, links)
     else:
@@ -149,7 +155,7 @@ def geh(modelled: Floats, counted: Floats) -> Floats:
 def read_counts(
     network: Network, counts: Counts, dynamic: bool, notes: list[str]
 ) -> tuple[Ints, pd.DataFrame]:
-    """Each count's link, and a table of `count` and of any times."""
+    """Each count's link, and a table of `count` and of any times and class."""
     if isinstance(counts, str | os.PathLike | pd.DataFrame):
         table, column = _count_table(counts, notes)
         places = _links_of(network, table)
@@ -163,6 +169,8 @@ def read_counts(
         found[list(_WINDOW)] = np.column_stack([table.numbers(name) for name in _WINDOW])
         empty = (found["end_time"] <= found["start_time"]).to_numpy()
         table.flag(empty, "end_time", "{} is not after start_time")
+    if "class_id" in table and table.frame["class_id"].notna().any():
+        found["class_id"] = table.ids("class_id")
     counted = found["count"].notna().to_numpy()
     again = found.assign(count=counted, link=places).duplicated().to_numpy() & counted
     table.flag(
@@ -198,7 +206,9 @@ def _count_table(
         table = read_flows(Path(source).expanduser(), reading)
     if "class_id" in table and table.frame["class_id"].nunique() > 1:
         raise InputError(f"{table.source} has several classes. Compare each in turn, by class_id=.")
-    others = [name for name in table.frame.columns if name not in ("link_id", *ENDS, *_WINDOW)]
+    others = [
+        name for name in table.frame.columns if name not in ("link_id", "class_id", *ENDS, *_WINDOW)
+    ]
     candidates = [name for name in _COUNT_COLUMNS if name in table] or others * (len(others) == 1)
     if not candidates:
         raise InputError(table.lacks("count or flow"))

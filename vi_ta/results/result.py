@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..io import exports, store
 from ..problem import ids
 from ..problem.streamed import StreamingTables
-from .design_verdict import on_the_design
+from .remarks import beyond_the_paths, on_the_design, tolls_are_extra
 from .skims import skim_table, write_omx
 from .totals import totals_of
 from .turn_flows import turn_flows
@@ -140,7 +140,7 @@ class Result:
         >>> skims.query("o_zone_id == 1 and d_zone_id == 2")["cost"].round(3).tolist()
         [92.0]
         """
-        return skim_table(self.tables)
+        return skim_table(self.tables, tolls_are_extra(self.certificate))
 
     @property
     def history(self) -> pd.DataFrame:
@@ -156,7 +156,7 @@ class Result:
             return f"NOT CONVERGED: {how} ({self.stop_reason}): {'; '.join(proof.violations)}."
         gap = f"relative gap {proof.relative_gap:.3e}, target {self.target_gap:g}"
         if self.converged:
-            return f"Converged: {how}, {gap}.{on_the_design(proof)}"
+            return f"Converged: {how}, {gap}.{beyond_the_paths(proof, self.target_gap)}{on_the_design(proof)}"
         return f"NOT CONVERGED: {how} ({self.stop_reason}), {gap}. The best flows are kept."
 
     def save(
@@ -273,7 +273,7 @@ class Result:
         >>> import vi_ta
         >>> vi_ta.solve(vi_ta.examples.braess()).to_omx("skims.omx")
         """
-        write_omx(Path(path), self.tables, overwrite)
+        write_omx(Path(path), self.tables, tolls_are_extra(self.certificate), overwrite)
 
     def _rows(self) -> list[tuple[str, str]]:
         run = f"{max(len(self.history) - 1, 0)} iterations, {self.solve_seconds:.3g} s"

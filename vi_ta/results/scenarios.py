@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from .._util import display
-from .._util.arrays import Floats, Ints
+from .._util.arrays import Ints
 from .._util.warn import warn
 from ..errors import InputError
 from ..problem import ids
 from ..problem.link_values import ENDS
 from ..problem.units import SECONDS
+from .remarks import tolls_are_extra
 from .result import Result
+from .skims import surcharges
 from .totals import row_seconds
 from .turn_flows import parsed_paths
 
@@ -101,6 +103,10 @@ def compare_scenarios(base: Result, scheme: Result) -> ScenarioComparison:
         raise InputError("One result is static and the other dynamic, so their units differ.")
     if ("classes" in base.tables) != ("classes" in scheme.tables):
         raise InputError("Only one of the results has classes, so their trips cannot be matched.")
+    for unit in ("time_unit", "length_unit"):
+        old, new = (result.settings.get(unit) for result in both.values())
+        if old and new and old != new:
+            raise InputError(f"The base has the {unit} {old!r} and the scheme {new!r}. Use one.")
     notes = [f"The {name}: {one.verdict}" for name, one in both.items() if not one.converged]
     totals = pd.DataFrame({name: result.totals for name, result in both.items()})
     totals = totals.loc[list(dict.fromkeys([*base.totals.index, *scheme.totals.index]))]
@@ -165,7 +171,19 @@ def _by_pair(base: Result, scheme: Result, notes: list[str]) -> pd.DataFrame:
         od[f"volume_{name}"] = volume
         od[f"cost_{name}"] = np.divide(spent, volume, out=idle, where=volume > 0)
     od["cost_change"] = od["cost_scheme"] - od["cost_base"]
-    od["benefit"] = -od["cost_change"] * (od["volume_base"] + od["volume_scheme"]) / 2
+    worth = od[["cost_base", "cost_scheme"]].to_numpy(copy=True)
+    volumes = od[["volume_base", "volume_scheme"]].to_numpy()
+    for side, (part, own) in enumerate(zip(parts, sides, strict=True)):
+        listed = part["cost"].notna().to_numpy()
+        if "logsum" in rows and rows["logsum"][rows["cost"].notna()].notna().all():
+            worth[own[listed], side] = part["logsum"][listed]
+        if "potential_volume" in part:
+            # Where all are priced off on the other side, the loss ends at the cost that did so.
+            most = np.bincount(own[listed], part["potential_volume"][listed], len(od))
+            ends = (volumes[:, 1 - side] == 0) & (volumes[:, side] > 0) & (volumes[:, side] < most)
+            choke = worth[ends, side] * most[ends] / (most - volumes[:, side])[ends]
+            worth[ends, 1 - side] = np.minimum(worth[ends, 1 - side], choke)
+    od["benefit"] = (worth[:, 0] - worth[:, 1]) * volumes.mean(axis=1)
     for name, other in (("base", "scheme"), ("scheme", "base")):
         if (lone := od[f"cost_{other}"].isna() & (od[f"volume_{name}"] > 0)).any():
             notes.append(
@@ -176,16 +194,20 @@ def _by_pair(base: Result, scheme: Result, notes: list[str]) -> pd.DataFrame:
 
 
 def _spent(result: Result, keys: list[str]) -> pd.DataFrame:
-    """The rows of `od`, and rows for the queues under `max_flow`, with what their trips pay."""
+    """The rows of `od`, and rows for the paths' `surcharges`, with what their trips pay."""
     od = result.od
-    spent = od[keys].assign(volume=od["volume"], cost=od["cost"], spent=od["volume"] * od["cost"])
+    spent = od.filter([*keys, "volume", "cost", "logsum", "potential_volume"])
+    spent = spent.assign(spent=od["volume"] * od["cost"])
     links = result.tables["links"]
-    if "queue_delay" not in links or not links["queue_delay"].any() or "paths" not in result.tables:
+    classes = result.tables["classes"]["class_id"] if "classes" in result.tables else [None]
+    extra = [surcharges(links, name, tolls_are_extra(result.certificate)) for name in classes]
+    if "time" in links or not np.any(extra) or "paths" not in result.tables:
         return spent
     paths = result.paths
     routes = parsed_paths(paths, links["link_id"].to_numpy()).routes
     assert routes is not None
-    delay: Floats = routes.incidence(len(links)) @ links["queue_delay"].to_numpy()
+    own = ids.find(np.asarray(classes), paths["class_id"].to_numpy()) if "class_id" in keys else 0
+    delay = (routes.incidence(len(links)) @ np.transpose(extra))[np.arange(len(paths)), own]
     queues = paths[keys].assign(volume=0.0, cost=np.nan, spent=paths["flow"] * delay)
     return pd.concat([queues, spent], ignore_index=True)
 

@@ -28,12 +28,19 @@ _LABELS = 500_000  # origins times vertices searched at a time, to bound tempora
 Frames = Mapping[str, pd.DataFrame]
 
 
-def skim_table(tables: Frames) -> pd.DataFrame:
+def surcharges(links: pd.DataFrame, class_id: object, with_tolls: bool) -> Floats:
+    """By link, what a class meets beside its `cost`: queues under `max_flow` and, `with_tolls`, the
+    prices of a program's further terms and constraints."""
+    tolls = [name for name in (f"toll_{class_id}", "toll") if with_tolls and name in links]
+    return np.asarray(links.reindex(columns=["queue_delay", *tolls[:1]]).sum(axis=1), float)
+
+
+def skim_table(tables: Frames, with_tolls: bool) -> pd.DataFrame:
     """One row for each class, origin and destination."""
     network, links = _network(tables)
     zones = network.zone_ids
     parts = []
-    for name, matrices in _by_class(tables, network, links):
+    for name, matrices in _by_class(tables, network, links, with_tolls):
         labels = {} if name is None else {"class_id": name}
         labels |= {
             "o_zone_id": np.repeat(zones, len(zones)),
@@ -44,7 +51,7 @@ def skim_table(tables: Frames) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def write_omx(path: Path, tables: Frames, overwrite: bool) -> None:
+def write_omx(path: Path, tables: Frames, with_tolls: bool, overwrite: bool) -> None:
     """Write each class's skims, and its `volume` and `mean_cost` from the table `od`.
 
     A result that has no skims gets the costs and volumes of the pairs with demand.
@@ -56,7 +63,7 @@ def write_omx(path: Path, tables: Frames, overwrite: bool) -> None:
     zones = network.zone_ids
     od = tables["od"]
     matrices: dict[str, Floats] = {}
-    for name, skims in _by_class(tables, network, links):
+    for name, skims in _by_class(tables, network, links, with_tolls):
         own = od if name is None else od[od["class_id"] == name]
         places = tuple(ids.find(zones, own[end].to_numpy()) for end in ("o_zone_id", "d_zone_id"))
         found = dict(zip(SKIMS, skims, strict=True))
@@ -111,15 +118,21 @@ def _order(labels: Ids) -> Ids:
 
 
 def _by_class(
-    tables: Frames, network: Network, links: pd.DataFrame
+    tables: Frames, network: Network, links: pd.DataFrame, with_tolls: bool
 ) -> Iterator[tuple[object, Floats]]:
     """Each class's id, or None if there are no classes, and its matrices in the order of `SKIMS`."""
     delay = links["queue_delay"].to_numpy() if "queue_delay" in links else 0.0
+    priced = links[["link_id"]].merge(tables["links"], how="left")
     penalty = np.zeros(0) if network.turns is None else network.turns.arc_penalty
     for name in tables["classes"]["class_id"] if "classes" in tables else [None]:
         suffix = "" if name is None else f"_{name}"
+        cost = links[f"cost{suffix}"] + surcharges(priced, name, with_tolls)
+        if (cost[links[f"allowed{suffix}"]] < 0).any():
+            raise InputError(
+                "A subsidy makes some links cost less than nothing, so there are no skims."
+            )
         by_link = [
-            np.where(links[f"allowed{suffix}"], links[f"cost{suffix}"] + delay, np.inf),
+            np.where(links[f"allowed{suffix}"], cost, np.inf),
             links["travel_time"] + delay,
             links["length"],
             links[f"toll{suffix}"],

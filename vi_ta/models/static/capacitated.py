@@ -38,16 +38,19 @@ class Capacitated(StaticModel):
 
     `cost` is the augmented Lagrangian's, so any method for the unbounded model minimises that.
     Each time one has come close, `price` moves the multipliers, which are the queue delays.
-    `captive` is the demand that travels at any cost.
+    `captive` is the demand that travels at any cost, and `called` is what errors call the bounds.
     """
 
-    def __init__(self, unbounded: StaticModel, bound: Floats, captive: Floats) -> None:
+    def __init__(
+        self, unbounded: StaticModel, bound: Floats, captive: Floats, called: str = "max_flow"
+    ) -> None:
         super().__init__(unbounded.problem, unbounded.own_cost)
         self.most = self._limit = bound
         self.fixed = unbounded.fixed
         self.unbounded = unbounded
         self.notes = unbounded.notes
         self._captive = captive
+        self._called = called
         # Links that a model adds after the network's own have no bound.
         padded = np.pad(bound, (0, self.fixed.shape[1] - len(bound)), constant_values=np.inf)
         self._finite = np.isfinite(padded)
@@ -113,7 +116,9 @@ class Capacitated(StaticModel):
             )
             if links.size:
                 names = some(map(self.problem.network.link_name, links), len(links))
-                raise InfeasibleError(f"The demand cannot pass the max_flow of links {names}.")
+                raise InfeasibleError(
+                    f"The demand cannot pass the {self._called} of links {names}."
+                )
         self._penalise(slope, delay)
         self._last_miss = miss
 

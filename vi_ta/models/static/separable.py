@@ -173,6 +173,11 @@ class StaticModel(Model):
             certify.class_flows(self.problem, flows), flows, prices=flows.prices
         )
 
+    def settings(self) -> dict[str, str]:
+        """The units that the problem states, by which two results are known to be comparable."""
+        units = {"time_unit": self.problem.time_unit, "length_unit": self.problem.length_unit}
+        return {name: unit for name, unit in units.items() if unit}
+
     def review(self, seen: certify.Observed) -> Report:
         return self._described(seen, self.judge(seen))
 

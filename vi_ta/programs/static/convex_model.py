@@ -313,7 +313,7 @@ class ConvexModel(StaticModel):
         toll = (prices - form.smooth_gradient(w)[form.flows].reshape(prices.shape)) / self.pce[
             :, None
         ]
-        toll -= self.problem.user_classes.fixed_cost
+        toll += self._further_tolls(w) - self.problem.user_classes.fixed_cost
         noise = _NO_TOLL * float(np.abs(prices).mean())
         bounded = outer.constraints.get("max_flow")
         if bounded is not None and bounded.shape == outer.totals[Total.ON_LINK].shape:
@@ -332,6 +332,10 @@ class ConvexModel(StaticModel):
             return columns | {"toll": toll[0]}
         names = self.problem.user_classes.ids
         return columns | {f"toll_{name}": row for name, row in zip(names, toll, strict=True)}
+
+    def _further_tolls(self, w: Floats) -> Floats | float:
+        """The part of the smooth terms' gradient that is no cost of travel."""
+        return 0.0
 
     def review(self, seen: Observed) -> Report:
         judgement = self.judge(seen)

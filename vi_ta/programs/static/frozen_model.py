@@ -18,7 +18,7 @@ from ...language.expressions import numeric
 from ...models.static.coupled import without_objective
 from .convex_model import Assessment, Completion, ConvexModel
 from .outer import OuterProgram
-from .recognition import travel_times
+from .recognition import frozen_tolls, travel_times
 
 
 class FrozenModel(ConvexModel):
@@ -29,6 +29,7 @@ class FrozenModel(ConvexModel):
     ) -> None:
         super().__init__(outer, find_multipliers)
         self._times = travel_times(outer)
+        self._charged = frozen_tolls(outer)
         self.has_travel_cost |= self._times is not None
 
     def _terms(self, values: Mapping[int, Floats]) -> tuple[float, float]:
@@ -43,6 +44,9 @@ class FrozenModel(ConvexModel):
         if self._times is not None:
             time = self._times(completion.form.vector(found.point, completion.w))
         return replace(found, judgement=without_objective(self, seen.x, found.judgement, time))
+
+    def _further_tolls(self, w: Floats) -> Floats | float:
+        return 0.0 if self._charged is None else self._charged(w)
 
     def judge_at(self, seen: Observed, toll: Floats | float) -> Judgement:
         """The costs at these flows, without the multipliers. Rounding is bounded by their change."""

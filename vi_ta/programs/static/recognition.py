@@ -23,6 +23,7 @@ from ...costs.forgone import InverseDemand
 from ...costs.interacting import Interacting
 from ...costs.mixed import Mixed
 from ...costs.tabled import Combined
+from ...errors import InputError
 from ...language.expressions import (
     Node,
     constant_value,
@@ -94,7 +95,7 @@ def model_of(outer: OuterProgram, found: Structure, base: StaticModel) -> Static
         model = LogitModel(problem, paths, found.theta, 0.0, log_size=log_size)
     elif (times := _interacting_times(outer, found)) is not None:
         model = InteractingModel.of(problem, times)
-        return model if found.capacity is None else Capacitated(model, found.capacity, captive)
+        return _bounded(model, found, captive)
     elif found.forgone_cost is not None:
         model = ElasticModel(problem, found.cost, found.forgone_cost)
         captive = captive * (found.forgone_cost.beta == 0)
@@ -104,7 +105,15 @@ def model_of(outer: OuterProgram, found: Structure, base: StaticModel) -> Static
         model = StaticModel(problem, found.cost)
     if outer.frozen:
         model = CoupledModel(model, _coupling(outer))
-    return model if found.capacity is None else Capacitated(model, found.capacity, captive)
+    return _bounded(model, found, captive)
+
+
+def _bounded(model: StaticModel, found: Structure, captive: Floats) -> StaticModel:
+    if found.capacity is None:
+        return model
+    names = [name for name, bound in found.bounds.items() if np.isfinite(bound.limit).any()]
+    called = " and ".join(name if name == "max_flow" else f"limit {name!r}" for name in names)
+    return Capacitated(model, found.capacity, captive, called)
 
 
 def _function_of(term: FrozenTerm, variable: cp.Variable) -> object:
@@ -146,6 +155,13 @@ def travel_times(outer: OuterProgram) -> Callable[[Floats], Floats] | None:
     if not terms or terms[0] is not outer.frozen[0] or travel_cost(outer) is not None:
         return None
     return _per_vehicle(outer, FrozenMap(outer, [t for t in terms if t.name == terms[0].name]))
+
+
+def frozen_tolls(outer: OuterProgram) -> Callable[[Floats], Floats] | None:
+    """By class and link, what the frozen terms charge that were added beside the objective."""
+    times = outer.frozen[0].name if outer.frozen and travel_times(outer) is not None else None
+    terms = [term for term in outer.frozen if term.name not in ("objective", times)]
+    return _per_vehicle(outer, FrozenMap(outer, terms)) if terms else None
 
 
 def _coupling(outer: OuterProgram) -> Coupling:
@@ -207,11 +223,24 @@ class _Reader:
         found = Structure(
             self._link_cost(), self.toll, bounds=self.bounds, forgone_cost=self.forgone_cost
         )
+        if self.outer.frozen and self._pays_when_empty(found):
+            raise Unrecognised("a frozen term that makes the cost of some links negative")
         if np.isfinite(self.capacity).any():
             found.capacity = self.capacity
         if self.entropy is not None or not self.routes.searchable or self.outer.uses_routes:
             self._read_route_choice(found)
         return found
+
+    def _pays_when_empty(self, found: Structure) -> bool:
+        """Whether an empty link costs less than nothing, which a search for routes cannot take."""
+        outer = self.outer
+        prices = frozen_map(outer)
+        try:
+            added = _per_vehicle(outer, prices)(np.zeros(prices.size))
+        except (InputError, ArithmeticError):  # as a share of no flow is
+            return False
+        fixed = outer.problem.user_classes.fixed_cost
+        return bool((found.cost.value(np.zeros(added.shape[1])) + fixed + added < 0).any())
 
     def _read_term(self, weight: Floats, node: Node) -> bool:
         if isinstance(node, Integral):

@@ -19,7 +19,7 @@ from ...models.static.separable import StaticModel
 from ...problem.paths import PathFlows
 from .convex_model import ConvexModel
 from .outer import OuterProgram, Point
-from .recognition import Structure
+from .recognition import Structure, frozen_tolls
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,11 +155,17 @@ def with_program_columns(
             toll = toll + delay * theirs
             if "max_flow" in structure.bounds:
                 table["queue_delay"] = delay * ~theirs
-        if added or toll.any():
-            table["toll"] = toll
+        classes = outer.problem.user_classes
+        names = [f"flow_{name}" for name in classes.ids] if classes.named else ["flow"]
+        tolls = toll[None]
+        if (charged := frozen_tolls(outer)) is not None:
+            x = table[names].to_numpy().T.ravel()
+            tolls = toll + charged(np.pad(x, (0, outer.stack.stated.stop - x.size)))
+        if not np.allclose(tolls, tolls[0], rtol=1e-12, atol=0):
+            table[[f"toll_{name}" for name in classes.ids]] = tolls.T
+        elif added or tolls.any():
+            table["toll"] = tolls[0]
         if (more := outer.statement.link_columns) is not None:
-            classes = outer.problem.user_classes
-            names = [f"flow_{name}" for name in classes.ids] if classes.named else ["flow"]
             trips = outer.routes.demand if outer.fixed_demand else tables["od"]()["volume"]
             point = Point(table[names].to_numpy().T, np.asarray(trips))
             for name, column in more(lambda term: outer.value(term, point)).items():

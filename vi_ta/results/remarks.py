@@ -1,4 +1,4 @@
-"""What a verdict says of a design, whose proof is apart from that of its flows."""
+"""What a verdict says beside the gap: of a design, and of a gap that is over some paths only."""
 
 from __future__ import annotations
 
@@ -22,3 +22,16 @@ def on_the_design(proof: Certificate) -> str:
         above = f"{100 * (proof.objective - best) / abs(best):.3g}% " if best else ""
         return f" The design is {above}worse than our best, {best:.8g}: {figures}."
     return f" The design is the best found, and may not be the best: {figures}."
+
+
+def tolls_are_extra(proof: Certificate) -> bool:
+    """Whether a column `toll` comes on top of the links' `cost`. A design's tolls are part of it."""
+    return "design_target" not in proof.details
+
+
+def beyond_the_paths(proof: Certificate, target: float) -> str:
+    """Likewise a sentence, if the gap is met over a set of paths and not over the network."""
+    wider = proof.network_gap
+    if wider is None or wider <= target or wider == proof.relative_gap:
+        return ""
+    return f" That is over a set of paths; over the whole network the gap is {wider:.3e}."
