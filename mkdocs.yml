@@ -54,6 +54,7 @@ nav:
       - how-to/baseline.md
       - how-to/appraise.md
       - how-to/cross-check.md
+      - how-to/simulator.md
       - how-to/teach.md
   - Course:
       - course.md
@@ -96,6 +97,7 @@ nav:
       - dynamic.md
       - dynamic-checks.md
       - checking.md
+      - simulators.md
       - analysis.md
       - plots.md
       - extending.md
