@@ -18,6 +18,7 @@ import pandas as pd
 from scipy import linalg, sparse
 
 from .._util.arrays import rows
+from .._util.warn import warn
 from ..costs.base import finite_slope
 from ..errors import InputError, InputWarning
 from ..methods.static.softmax import Response
@@ -68,12 +69,19 @@ def sensitivity(
     [-1.0, 1.0, 1.0, -2.0, -1.0]
     """
     require_parameter(problem, to)
-    if to == "demand":
-        every, chosen, labels = chosen_pairs(problem, of)
-    else:
-        chosen, labels = chosen_links(problem, of)
     size = restated(problem).network.size  # with any turn links, which follow the user's
     classes = len(problem.user_classes)
+    if to == "demand":
+        every, chosen, labels = chosen_pairs(problem, of)
+        pairs = every.pairs
+        own = problem.pairs.find(pairs.user_class, pairs.origin, pairs.destination)[chosen]
+        if of is None and len(problem.pairs) <= _MAX_ENTRIES / (size * classes) < len(chosen):
+            warn(
+                f"{(own < 0).sum():,} pairs without trips are too many, and are left out; see of=."
+            )
+            chosen, labels, own = chosen[own >= 0], labels[own >= 0], own[own >= 0]
+    else:
+        chosen, labels = chosen_links(problem, of)
     if len(chosen) * size * classes > _MAX_ENTRIES:
         raise InputError(
             f"{len(chosen):,} parameters on {size:,} links are too many; name some with of=."
@@ -95,10 +103,8 @@ def sensitivity(
     direct, moved = np.zeros((2, classes * size, len(chosen)))  # flows are in car equivalents
     if to == "demand":
         # A pair's further trips take one of its routes; if it has no trips, its cheapest.
-        pairs = every.pairs
         cost = model.link_costs(model.load(flows))
         cheapest = PathSet.found(*Router(every).cheaper(cost, np.full(len(pairs), np.inf))[1:])
-        own = problem.pairs.find(pairs.user_class, pairs.origin, pairs.destination)[chosen]
         routes = sparse.vstack([incidence, _by_class(cheapest, every)], format="csr")
         taken = np.where(own < 0, len(paths) + chosen, paths.pair_start[own])
         moved = routes[taken].T.toarray() * model.pce[pairs.user_class[chosen]]

@@ -54,7 +54,6 @@ def of_design(model: DesignModel, given: Flows, reading: Reading, clock: Clock) 
         details = {} if best is None else {"best_objective": best}
         search.claim = replace(claim, details={**claim.details, **details})
         search.bound = claim.bound
-    search.best = search.best and replace(search.best, breach=np.inf)  # so the bound stays ours
     return Finding(model.report(search.standing().flows), "paths")
 
 

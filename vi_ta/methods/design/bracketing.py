@@ -49,7 +49,7 @@ def bracketing(
             yield search.standing()
     if search.best is None:
         raise OutOfTime
-    if search.bound == np.inf:
+    if search.bound == search.value == np.inf:
         raise InputError("No design meets the constraints and leaves every trip a route.")
     if not search.is_closed and task.clock.expired:
         note = "The search for a design was cut short, so a better one may be easy to find."

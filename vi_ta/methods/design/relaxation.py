@@ -171,5 +171,6 @@ class Obedient:
         rows, limits = np.vstack([rows, planes]), np.append(limits, -offsets)
         program = LinearBound(rows, limits, *point_bounds(search, unit))
         least = program.least(-1)
-        search.bound = max(search.bound, least)
+        if least < np.inf or search.value == np.inf:  # a design that is known disproves HiGHS
+            search.bound = max(search.bound, least)
         return program.x if np.isfinite(least) else None

@@ -164,17 +164,17 @@ class Search:
         """The best design's flows and the bracket, for the driver."""
         best = self.best
         assert best is not None
-        bound = min(self.bound, self.value)
-        claim = replace(self.claim, choice=best.choice, bound=bound)
+        claim = replace(self.claim, choice=best.choice, bound=self.bound)
         now = best.now
-        if now.flows.is_deferred:
-            flows = PathFlows.deferred(now.flows.in_blocks, now.flows.bushes)
-            vars(flows)["prices"] = claim
-        else:  # Paths over unbuilt links may still be listed, without flow.
-            flows = replace(now.flows.used(), prices=claim)
+        # Bushes and path sets may list unbuilt links without flow, which the certificate refuses.
+        flows = PathFlows.deferred(
+            lambda: ((first, part.used()) for first, part in now.flows.in_blocks()),
+            now.flows.bushes if best.design.built.all() else None,
+        )
+        vars(flows)["prices"] = claim
         return Standing(
             flows, now.costs, now.gap, now.shortest, best.value, best.flow,
-            provisional=not final, lower_bound=bound,
+            provisional=not final, lower_bound=self.bound,
         )  # fmt: skip
 
 

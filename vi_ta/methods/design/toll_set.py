@@ -14,7 +14,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from ..._util.clock import deadline
+from ..._util.clock import OutOfTime, deadline
 from ...costs.base import finite_slope
 from ...errors import InputError
 from ...language.expressions import variables_of, with_parameter_values
@@ -77,7 +77,7 @@ def best_valid_tolls(search: Search) -> Iterator[None]:
             paths = listed(now.flows)
             limit = _HIGHEST * float(model.path_costs(paths).max()) / worth
             most = np.where(np.isinf(most), limit, most)
-            search.claim = replace(search.claim, details={"max_toll": limit})
+            search.claim = replace(search.claim, details={"max_toll": float(limit)})
         booth = cp.Variable(links, boolean=True)
         valid += [toll <= cp.multiply(most, booth), drivers.booths == cp.sum(booth)]
     bound = _solve(search, upper.cost, valid)
@@ -117,5 +117,7 @@ def _solve(
         ) from None
     if program.is_mixed_integer():
         found = program.solver_stats.extra_stats
+        if not np.isfinite(found.objective_function_value):
+            raise OutOfTime
         return float(program.value - found.objective_function_value + found.mip_dual_bound)
     return float(program.value) if program.status == cp.OPTIMAL else -np.inf

@@ -23,6 +23,8 @@ from ..reduction import Reduction
 from .upper_level import TOTAL_COST, UpperLevel
 
 OPTIMAL = 1e-7  # the share of the least total cost within which an equilibrium is the optimum
+_NOISE = 1e-11  # of the total cost: what the flows' own error leaves of an objective that is zero
+_BEATEN = 1e-6  # of the objective: as far as that error can take it below a true bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,7 @@ class DesignModel(StaticModel):
 
     def report(self, flows: PathFlows, slack: Floats | float = 0.0) -> Report:
         if not isinstance(claim := flows.prices, Claim):
-            return Report(infeasible(["the flows come with no design"]))
+            return Report(infeasible(["no design was solved for, so these flows have none"]))
         upper = self.upper
         design = upper.design_of(claim.choice)
         problem = upper.levers.applied(design)
@@ -82,12 +84,14 @@ class DesignModel(StaticModel):
     def _figures(self, claim: Claim, point: Floats) -> dict[str, object]:
         upper = self.upper
         objective = float(upper.objective.value(point)[0])
+        # A bound that a design beats is wrong, and proves nothing.
+        noise = _NOISE * point[TOTAL_COST]
+        bounded = -np.inf < claim.bound <= objective + _BEATEN * abs(objective) + noise
         bound = min(claim.bound, objective)
         details = {"design_target": claim.target, **claim.details}
-        if bounded := bool(np.isfinite(bound)):
-            details = {
-                "design_gap": ratio(objective - bound, abs(objective) or abs(bound))
-            } | details
+        if bounded:
+            width = (objective - bound) * (objective - bound > noise)
+            details = {"design_gap": ratio(width, abs(objective) or abs(bound))} | details
         for name, figure in upper.drivers.figures.items():
             form = upper.tangents(figure)
             if claim.before is not None:
