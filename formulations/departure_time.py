@@ -37,6 +37,7 @@ def departure_time(
     late: float = 2.0,
     schedule_cost: Callable[..., ArrayLike] | None = None,
     traffic: str = "ctm",
+    read_at: str | None = None,
 ) -> Statement:
     """Equilibrium in the choice of route and departure time, as a variational inequality.
 
@@ -44,8 +45,8 @@ def departure_time(
 
     H holds the departure rates h_rpk >= 0 of demand row r on path p in interval k, which carry the
     row's volume within its window, from start_time to end_time. With T_pk the travel time when h is
-    loaded, a = t_k + T_pk the arrival of the vehicle that leaves as the interval ends, and m_p the
-    path's tolls,
+    loaded, a = t_k + T_pk the arrival of the vehicle that stands for the interval, by default its last,
+    and m_p the path's tolls,
 
         F_rpk = T_pk + m_p + g(a - arrival_time_r)
         g(s) = early max(0, -s) + late max(0, s)        unless schedule_cost gives another
@@ -55,7 +56,7 @@ def departure_time(
     """
     if not isinstance(traffic, str) or traffic not in TRAFFIC:
         raise InputError(f"Unknown traffic model {traffic!r}. Choose one of {', '.join(TRAFFIC)}.")
-    travel_time = routes.along(TRAFFIC[traffic](links).link_time)
+    travel_time = routes.along(TRAFFIC[traffic](links).link_time, read_at=read_at)
     h = cp.Variable(routes.shape, nonneg=True, name="route_flow")
     time = frozen(travel_time, h)
     penalty = frozen(routes.schedule_cost(schedule_cost, early, late), time)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import cvxpy as cp
 from numpy.typing import ArrayLike
@@ -25,7 +25,7 @@ def point_queue_vi(
     routes: DynamicRoutes,
     *,
     link_cost: Callable[[Cells, Traffic], ArrayLike] | None = None,
-    travel_time: str = "actual",
+    travel_time: str | Mapping[object, str] = "actual",
     read_at: str | None = None,
 ) -> Statement:
     """Dynamic user equilibrium under Vickrey's point queues, as a variational inequality.

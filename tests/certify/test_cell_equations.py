@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from loadings import random_flows
+from loadings import jammed_flows, random_flows
 from networks import diverge, trips
 from pytest import approx
 
@@ -37,6 +37,22 @@ def test_true_loadings_obey_the_equations(node_model, seed, spillback, short, qu
     options = {"node_model": node_model, "origin_queue": queue, "link_time": link_time}
     model, flows = random_flows(seed, spillback, short=short, **options)
     assert [text for text in model.audited_traffic(flows)[1] if "gridlock" not in text] == []
+
+
+@given(st.integers(0, 10_000), st.sampled_from(["ctm", "mn", "ltm", "point-queue"]), st.booleans())
+def test_jammed_streets_with_short_links_obey_them_too(seed, name, timed):
+    model, flows = jammed_flows(seed, name, timed)
+    assert [text for text in model.audited_traffic(flows)[1] if "gridlock" not in text] == []
+
+
+@pytest.mark.parametrize(("scale", "iterations"), [(1, 1), (1.2, 3)])
+def test_so_do_the_streets_of_berlin(data, scale, iterations):
+    static = vi_ta.read(data / "tntp" / "Berlin-Mitte-Center", time_unit="s")
+    with pytest.warns(NotConvergedWarning):
+        result = vi_ta.solve(
+            vi_ta.make_dynamic(static, 3600, scale=scale), max_iterations=iterations
+        )
+    assert [text for text in result.certificate.violations if "gridlock" not in text] == []
 
 
 def refused(problem, equation):

@@ -209,9 +209,11 @@ def waiting_times(links: ReplayLinks, inflow: Floats, service: Floats, shift: fl
             leaves = min(max(leaves, s + int(free_time)), steps)
             while leaves < steps and left[leaves + 1] < entered[s] + (shift - 1) * slack:
                 leaves += 1
-            rate = max(service[i, steps - 1], BLOCKED * links.capacity[i])
-            if leaves < steps:
-                rate = service[i, leaves]
             ahead = entered[s] + shift * slack - left[leaves]
-            time[i, s] = max(free_time, leaves - s + ahead / rate) if ahead > slack else free_time
+            time[i, s] = free_time
+            if ahead > slack and leaves < steps:
+                time[i, s] = max(free_time, leaves - s + min(ahead / service[i, leaves], 1.0))
+            elif ahead > slack:
+                rate = max(service[i, steps - 1], BLOCKED * links.capacity[i])
+                time[i, s] = max(free_time, leaves - s + ahead / rate)
     return time

@@ -95,7 +95,9 @@ def cumulative_times(curves: Curves, time: Floats, first: int, last: int) -> Non
                 j += 1
                 gone = due
             ahead = entered[s] - gone
-            time[i, s] = max(lag, j - s + ahead / rate) if ahead > tolerance else lag
+            # The tolerance, over a service that is all but zero, must not carry him past step j.
+            wait = min(ahead / rate, 1.0) if j < steps else ahead / rate
+            time[i, s] = max(lag, j - s + wait) if ahead > tolerance else lag
 
 
 @inlined

@@ -30,9 +30,7 @@ class Occupancy(NamedTuple):
 
 
 def _departures(model: DynamicModel, result: Result) -> PathFlows:
-    """By path and interval. Where travellers choose when to leave, their groups are summed."""
-    flows = path_flows(model, result)
-    return flows if flows.h.ndim == 2 else PathFlows(flows.paths, flows.h.sum(axis=1))
+    return model.on_the_road(path_flows(model, result))
 
 
 def occupancy(model: DynamicModel, result: Result, links: Ints) -> Occupancy:
@@ -88,11 +86,11 @@ def head_count(model: DynamicModel, result: Result) -> tuple[Floats, Floats]:
     record = model.traffic(_departures(model, result))
     change = np.pad(record.inflow - record.outflow, ((1, 0), (0, 0)))
     vehicles = np.maximum(change.cumsum(axis=0), 0.0)
-    size = model.problem.network.size
+    size = model.cells.layout.links
     queue, link = np.unique(model.cells.layout.gate, return_index=True)  # links may share a queue
     waiting = np.zeros((len(vehicles), size))
     waiting[:, link[queue >= 0]] = vehicles[:, queue[queue >= 0]]
-    return vehicles[:, :size].sum(axis=1), waiting
+    return vehicles[:, :size].sum(axis=1), waiting[:, : model.source.network.size]
 
 
 def congestion(share: Floats, critical: Floats) -> Floats:

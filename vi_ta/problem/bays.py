@@ -18,6 +18,7 @@ import pandas as pd
 
 from .._util.arrays import Bools, Floats, Ints, freeze, starts
 from ..errors import InputError
+from .edits import Arguments
 from .network import Network, plain_graph
 from .paths import PathSet
 from .problem import Problem
@@ -27,6 +28,7 @@ from .turn_links import Extended, SplitNetwork, unused_ids
 from .turns import find_pairs
 
 _ARRIVE = -1  # in place of the next link, for trips that end at the node
+_TOKEN_LENGTH = 1e-30  # a jam density needs a length, and this one adds nothing to any distance
 Greens = tuple[tuple[float, float, float], ...]  # each as its cycle, start and length
 
 
@@ -46,6 +48,7 @@ class WithBays(Extended):
     """
 
     bay_link: Ints
+    _green_time: Floats  # by bay: the seconds of green in its cycle
     _served: tuple[Ints, Ints, Ints]  # by turn that has a bay: its link, the next link, the bay
 
     def __init__(self, source: Problem, plans: Signals) -> None:
@@ -79,18 +82,19 @@ class WithBays(Extended):
             vars(self)["given_paths"] = self.adopt(source.given_paths)
         freeze(self)
 
-    _green_time: Floats
-
     @property
     def links(self) -> pd.DataFrame:
-        """The user's links and the bays, whose jam density is their storage in a length of 1."""
+        """The user's links and the bays, whose jam density is their storage over a token length."""
         own = self.source.links
         kept = [column for column in ("capacity", "merge_priority") if column in own]
-        bays = own[kept].iloc[self.bay_link].assign(free_flow_time=0.0, length=1.0)
+        bays = own[kept].iloc[self.bay_link].assign(free_flow_time=0.0, length=_TOKEN_LENGTH)
         if "capacity" in own:
             held = pd.to_numeric(bays["capacity"], errors="coerce") * self._green_time / 3600
-            bays["jam_density"] = np.maximum(held, np.finfo(float).eps)
+            bays["jam_density"] = np.maximum(held, np.finfo(float).eps) / _TOKEN_LENGTH
         return pd.concat([own, bays], ignore_index=True).assign(**self.network.labels())
+
+    def arguments(self) -> Arguments:
+        return super().arguments() | {"links": self.links}
 
     def adopt(self, paths: PathSet) -> PathSet:
         """The paths with their bays. One that makes a banned turn is left broken there."""

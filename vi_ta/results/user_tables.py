@@ -11,9 +11,11 @@ import pandas as pd
 from ..models.model import Model, Tables
 from ..models.static.periods import PeriodCopies
 from ..problem import Problem
+from ..problem.bays import WithBays
 from ..problem.paths import PathFlows
 from ..problem.streamed import StreamingTables
 from ..problem.table import Table
+from .bay_rows import without_bays
 from .totals import totals_table, vehicle_flow, with_volume_capacity
 from .turn_flows import turns_of_table
 
@@ -26,6 +28,8 @@ def user_tables(model: Model, tables: Tables, flows: PathFlows | None) -> Tables
     has `links` gets their `volume_capacity`, and `totals`.
     """
     problem = model.source
+    if isinstance(model.problem, WithBays):
+        tables = without_bays(model.problem, tables)
     if "links" in tables:
         tables = tables | {"links": cache(tables["links"])}
     shown = own_rows(problem, tables)
