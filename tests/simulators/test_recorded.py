@@ -123,6 +123,7 @@ def test_bans_classes_and_given_paths_limit_the_choice():
         (run(50, link="b"), {}, "row 1, column link_id: 'b' is not a link"),
         (run(50).assign(exit_time=[40, 60]), {}, "has not left the link before"),
         (run(50).drop(columns="exit_time"), {}, "no column named exit_time"),
+        (run(50).drop(columns="vehicle_id"), {}, "no column named vehicle_id"),
         (run(50).iloc[:0], {}, "no vehicle entered a link"),
         (run(50), {"step": 2}, "takes no step"),
         (run(50), {"interval": 0}, "above zero"),
@@ -233,3 +234,15 @@ def test_a_real_uxsim_run_has_the_gap_of_its_own_link_times():
         least += min(other.actual_travel_time(times[0]) for other in routes)
     assert found.details["vehicles"] == len(world.VEHICLES) and own / least > 1.05
     assert found.relative_gap == approx(own / least - 1, abs=found.noise)
+
+
+def test_a_long_file_is_read_as_a_short_one_is(tmp_path):
+    """Its quicker parser must keep the vehicles 1.1 and 1.10 apart, and take blank exits."""
+    table = run(*[110.5] * 6000)
+    table["vehicle_id"] = table["vehicle_id"].str.replace("v", "1.")
+    table.loc[len(table) - 1, "exit_time"] = np.nan
+    table.to_csv(tmp_path / "run.csv", index=False)
+    assert (tmp_path / "run.csv").stat().st_size > 2**18
+    found = vi_ta.check(fork(6000), tmp_path / "run.csv")
+    assert (found.details["vehicles"], found.details["never_arrived"]) == (6000, 1)
+    assert found.relative_gap == approx(30.5 / 90, rel=0.01)

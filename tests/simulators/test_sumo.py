@@ -189,3 +189,23 @@ def test_records_that_cannot_be_judged(town, problem, tmp_path):
         (tmp_path / "bad.xml").write_bytes(data)
         with pytest.raises(vi_ta.InputError, match=message):
             vi_ta.check(problem, tmp_path / "bad.xml")
+
+
+def test_trips_between_junctions_choose_their_first_edge(town):
+    flow = '<flow id="j" fromJunction="A0" toJunction="C2" begin="0" end="60" number="10"/>'
+    (town / "junctions.xml").write_text(f"<routes>{flow}</routes>")
+    record = simulate(town, "junction-run.xml", "--junction-taz", trips="junctions.xml")
+    files = ("-n", "town.net.xml", "-r", "junctions.xml", "-o", "routed.xml")
+    sumo(town, "duarouter", *files, "--junction-taz")
+    for demand in (town / "junctions.xml", town / "routed.xml"):
+        found = vi_ta.check(vi_ta.read(town / "town.net.xml", demand=demand), record)
+        pairs = found.tables["od"][["o_zone_id", "d_zone_id", "volume"]]
+        assert found.meets(1) and pairs.to_numpy().tolist() == [["A0", "C2", 10]]
+
+
+def test_a_problem_from_sumo_can_be_written_and_read_back(town, problem, tmp_path):
+    vi_ta.write(problem, tmp_path / "town")
+    record = simulate(town, "again.xml")
+    first, second = (vi_ta.check(p, record) for p in (problem, vi_ta.read(tmp_path / "town")))
+    assert second.total_cost == approx(first.total_cost)
+    assert second.details == approx(first.details)

@@ -34,7 +34,7 @@ def recorded_gap(found: Check, *, ax: Axes | None = None) -> Figure:
     >>> vi_ta.plot.recorded_gap(found).axes[0].get_xlabel()
     'departure time (min)'
     """
-    if found.level != "recorded" or not found.tables:
+    if not isinstance(found, Check) or found.level != "recorded" or not found.tables:
         raise InputError('This plot needs a check with times="recorded", of legal routes.')
     figure, ax = canvas(ax)
     if "iterations" in found.tables:

@@ -136,7 +136,11 @@ class Check(Certificate):
         text += " The gap is within the noise." * (gap <= noise)
         if INCOMPLETE in self.notes:
             lost = self.details["never_entered"] + self.details["never_arrived"]
-            text += f" {lost:g} vehicles never arrived." if lost else " The demand is another."
+            text += (
+                f" {lost:g} vehicles never arrived."
+                if lost
+                else " Its trips are not the problem's."
+            )
         return text
 
     @property

@@ -9,7 +9,7 @@ from ..._util.arrays import Bools, Floats, Ints, rows
 from ...errors import some
 from ...io.simulators.record import Record
 from ...problem import Problem, ids
-from .search import Lists, Roads
+from .search import Lists, OpenRoads
 
 ZONES = ("o_zone_id", "d_zone_id")
 
@@ -22,7 +22,7 @@ def _holds(marks: sparse.csr_array, row: Ints, column: Ints) -> Bools:
     return np.asarray(marks[row, column], bool) if len(row) else np.zeros(0, bool)
 
 
-class Choices:
+class TripChoices:
     """The trips' ends as places, which are numbered: first the zones, then the nodes, then the links.
 
     A trip that had to take its first or last link has that link as its place. So has one that never
@@ -97,7 +97,7 @@ class Choices:
         self.goal = np.where(keeps_last, self.link_places + link[1], place[1])[free]
         self.home = np.where(keeps_first, -1, network.tail[link[0]])[free]
 
-    def roads(self, user_class: int, queue: Ints, quickest: Floats) -> Roads:
+    def roads(self, user_class: int, queue: Ints, quickest: Floats) -> OpenRoads:
         def lists(marks: sparse.csr_array) -> Lists:
             marks = marks.multiply(
                 self.problem.user_classes.allowed[user_class] & self.open
@@ -107,7 +107,7 @@ class Choices:
 
         after, before, first, last = map(lists, (self.turns, self.turns.T, self.starts, self.ends))
         head = self.problem.network.head.astype(np.int64)
-        return Roads(after, before, first, last, head, queue, quickest)
+        return OpenRoads(after, before, first, last, head, queue, quickest)
 
     def violations(self) -> list[str]:
         """How routes break the problem's rules. The search could not have found such a route."""

@@ -13,8 +13,8 @@ from ...io.simulators.record import Record
 from ...problem import Problem, ids
 from ...problem.timing import seconds_a_unit
 from . import census
-from .choices import ZONES, Choices
-from .search import Scratch, drive, quickest, recorded_times
+from .choices import ZONES, TripChoices
+from .search import SearchSpace, drive, quickest, recorded_times
 
 # Seconds in a window. Queues change within minutes, and in less than one few vehicles enter a link.
 INTERVAL = 60.0
@@ -32,10 +32,11 @@ def judge(
     _refuse_other_costs(problem, notes)
     seconds, on_unit = seconds_a_unit(problem)
     notes += on_unit
-    free_time = seconds * problem.link_cost.value(np.zeros(problem.network.size))
+    empty = problem.link_cost.value(np.zeros(problem.network.size))
+    free_time = seconds * np.array(problem.links.get("free_flow_time", empty), float)
     if len(record.link) == 0:
         raise InputError(f"{record.source}: no vehicle entered a link.")
-    choices = Choices(problem, record, free_time)
+    choices = TripChoices(problem, record, free_time)
     if problem.given_paths is not None and record.trips["keeps_last"].any():
         raise InputError(
             f"The trips of {record.source} run from link to link, and cannot be judged against "
@@ -45,7 +46,7 @@ def judge(
         return infeasible(violations), {}
     if len(choices.chosen) == 0:
         raise InputError(f"{record.source}: no vehicle had a choice of route to judge.")
-    run = _Run(problem, record, choices, free_time, interval, notes)
+    run = _CostedRun(problem, record, choices, free_time, interval, notes)
     vehicles = run.vehicles()
     counts = census.count(problem, record.source, vehicles, choices.zones, tolerance, notes)
     judged = vehicles.iloc[choices.chosen].reset_index(drop=True)
@@ -95,14 +96,14 @@ def _refuse_other_costs(problem: Problem, notes: list[str]) -> None:
         notes.append("Turn penalties are not used: the recorded times hold the delay of turning.")
 
 
-class _Run:
+class _CostedRun:
     """A record's link times, and by those the ends of each trip's own and of its quickest route."""
 
     def __init__(
         self,
         problem: Problem,
         record: Record,
-        choices: Choices,
+        choices: TripChoices,
         free_time: Floats,
         interval: float,
         notes: list[str],
@@ -168,7 +169,7 @@ class _Run:
         """For trips of one class and goal: when each could be there, and the last one's route."""
         choices, roads = self.choices, self.roads[self.user_class[trips[0]]]
         places = choices.origin[trips], choices.home[trips], choices.goal[trips[0]]
-        best, work = self.own[trips], Scratch.of(roads)
+        best, work = self.own[trips], SearchSpace.of(roads)
         route = [quickest(self.times, roads, *places, self.clock[trips], best, work)]
         while route[-1] >= 0:
             route.append(work.came_from[route[-1]])
@@ -270,7 +271,7 @@ def _sums(judged: pd.DataFrame, by: Floats | Ints) -> pd.DataFrame:
     return means
 
 
-def _pairs(judged: pd.DataFrame, run: _Run) -> pd.DataFrame:
+def _pairs(judged: pd.DataFrame, run: _CostedRun) -> pd.DataFrame:
     """By pair, with the vehicle that lost most; for the worst pairs, with the route that it missed."""
     labels = [name for name in ("class_id", "o_zone_id", "d_zone_id") if name in judged]
     pair = judged.groupby(labels, sort=False).ngroup().to_numpy()

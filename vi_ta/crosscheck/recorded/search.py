@@ -58,7 +58,7 @@ class Lists(NamedTuple):
     links: Ints
 
 
-class Roads(NamedTuple):
+class OpenRoads(NamedTuple):
     """What a class may drive. A place is a zone, a node or a link."""
 
     after: Lists  # by link: those that may follow it
@@ -108,7 +108,7 @@ def drive(
             clock[trip] = _left(times, links[n], clock[trip])
 
 
-class Scratch(NamedTuple):
+class SearchSpace(NamedTuple):
     """The search's working arrays."""
 
     key: Floats  # with `item`, a binary heap
@@ -120,12 +120,12 @@ class Scratch(NamedTuple):
     is_last: Bools
 
     @staticmethod
-    def of(roads: Roads) -> Scratch:
+    def of(roads: OpenRoads) -> SearchSpace:
         size = len(roads.head)
         room = size + max(len(roads.after.links), len(roads.before.links))
         heap = np.empty(room), np.empty(room, np.int64)
         marks = np.full(size, -1), np.empty(size, np.int64), np.zeros(size, bool)
-        return Scratch(*heap, np.empty(size), np.empty(size), *marks)
+        return SearchSpace(*heap, np.empty(size), np.empty(size), *marks)
 
 
 @inlined
@@ -154,7 +154,9 @@ def _drop_first(key: Floats, item: Ints, count: int) -> int:
 
 
 @inlined
-def _bound_to(roads: Roads, goal: Index, on_link: bool, reach: float, work: Scratch) -> None:
+def _bound_to(
+    roads: OpenRoads, goal: Index, on_link: bool, reach: float, work: SearchSpace
+) -> None:
     """Fill in the least time from entering each link to the goal, or `reach` if that is less."""
     key, item, bound = work.key, work.item, work.bound
     for a in range(len(bound)):
@@ -179,13 +181,13 @@ def _bound_to(roads: Roads, goal: Index, on_link: bool, reach: float, work: Scra
 @in_place
 def quickest(
     times: RecordedTimes,
-    roads: Roads,
+    roads: OpenRoads,
     origin: Ints,
     home: Ints,
     goal: Index,
     clock: Floats,
     best: Floats,
-    work: Scratch,
+    work: SearchSpace,
 ) -> int:
     """Lower `best` to when each trip could reach the goal. Returns the link by which the last trip
     does, or -1; `work.came_from` leads back from it.

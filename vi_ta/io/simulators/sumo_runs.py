@@ -45,7 +45,7 @@ def read_record(file: XmlFile, problem: Problem, notes: list[str]) -> Record:
             return reader.left_out["of types that the demand does not have"].append(name)
         if plan is None:
             origin, goal = (found.get(f"{s}Taz", found.get(f"{s}Junction", "")) for s in _SIDES)
-            plan = _Plan(origin, goal, math.inf, vehicle.kind)
+            plan = _Intent(origin, goal, math.inf, vehicle.kind)
         untimed += plan.departure == math.inf
         edges, times = _passages(vehicle)
         entered = edges[: len(times) - 1]
@@ -59,6 +59,8 @@ def read_record(file: XmlFile, problem: Problem, notes: list[str]) -> Record:
             (plan.origin, edges[0], SOURCE, network.tail),
             (plan.destination, edges[-1], SINK, network.head),
         ):
+            if zone.endswith(end) and zone != edge + end:  # another edge of its district
+                zone = ""
             keeps.append(zone not in zones or zone == edge + end)
             if zone not in zones and edge in links:
                 zone = edge + end if edge + end in zones else network.node_ids[node[links[edge]]]
@@ -113,17 +115,17 @@ def _passages(vehicle: Vehicle) -> tuple[list[str], list[float]]:
     return edges, times
 
 
-class _Plan(NamedTuple):
+class _Intent(NamedTuple):
     origin: str
     destination: str
     departure: float  # infinite where it is left to chance
     kind: str
 
 
-def _plans(problem: Problem) -> tuple[dict[str, _Plan], dict[str, _Plan], set[str]]:
+def _plans(problem: Problem) -> tuple[dict[str, _Intent], dict[str, _Intent], set[str]]:
     """Of each vehicle that the demand names; of each random flow; and the types of all of them."""
-    vehicles: dict[str, _Plan] = {}
-    flows: dict[str, _Plan] = {}
+    vehicles: dict[str, _Intent] = {}
+    flows: dict[str, _Intent] = {}
     demand = problem.demand
     if not {"vehicle_id", "start_time", *OF_VEHICLES} <= set(demand):
         return vehicles, flows, set()
@@ -133,12 +135,12 @@ def _plans(problem: Problem) -> tuple[dict[str, _Plan], dict[str, _Plan], set[st
         *(map(ids.key, demand[column].tolist()) for column in words), numbers, strict=True
     ):
         if headway == 0:
-            vehicles[name] = _Plan(origin, goal, begin, kind)
+            vehicles[name] = _Intent(origin, goal, begin, kind)
         elif math.isnan(headway):
-            flows[name] = _Plan(origin, goal, math.inf, kind)
+            flows[name] = _Intent(origin, goal, math.inf, kind)
         else:
             for k in range(round(volume)):
-                vehicles[ids.key(f"{name}.{k}")] = _Plan(origin, goal, begin + k * headway, kind)
+                vehicles[ids.key(f"{name}.{k}")] = _Intent(origin, goal, begin + k * headway, kind)
     return vehicles, flows, set(map(ids.key, demand["sumo_type"].unique()))
 
 

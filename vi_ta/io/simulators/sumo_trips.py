@@ -163,8 +163,11 @@ def read_trips(file: XmlFile, reader: RouteFiles, streets: Streets, notes: list[
         for side, place, end in (("from", 0, SOURCE), ("to", -1, SINK)):
             edges = {route["edges"].split()[place] for route in vehicle.routes}
             edges = edges or ({found[side]} if side in found else set())
-            district = found.get(f"{side}Taz", found.get(f"{side}Junction"))
-            if len(edges) == 1:
+            district = found.get(f"{side}Junction", found.get(f"{side}Taz"))
+            # A router writes a trip's junctions as districts, beside the route that it chose.
+            junctions = {streets.by_id[a][2 - place] for a in edges if a in streets.by_id}
+            is_junction = district in junctions and district not in streets.districts
+            if len(edges) == 1 and not (is_junction and vehicle.routes):
                 (edge,) = edges
                 if edge in streets.by_id:
                     district = streets.zone_on(edge, end)

@@ -33,7 +33,9 @@ _OVERLAP = 1.0  # seconds by which rounding may put an entry before the exit fro
 def holds_record(table: Table) -> bool:
     """Whether the rows say when vehicles entered links."""
     names = {ALIASES.get(name, name) for name in table.frame.columns}
-    return {"vehicle_id", "entry_time"} <= names
+    if "link_id" not in names:
+        return False
+    return {"vehicle_id", "entry_time"} <= names or ("entry_time" in table and "flow" not in table)
 
 
 def of_table(problem: Problem, table: Table, notes: list[str]) -> Record:
