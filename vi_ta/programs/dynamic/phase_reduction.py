@@ -51,6 +51,10 @@ class Front:
         """By arc, its wait; or less than zero, by how much it is too slow to be used."""
         graph = self.arcs.graph
         wait = self.time[graph.head] - self.time[graph.tail] - self.arcs.free_time
+        # Whatever the rounding of earlier slopes, some arc leads to each vertex in time.
+        best = np.full(graph.vertices, -np.inf)
+        np.maximum.at(best, graph.head[self.usable], wait[self.usable])
+        wait = np.where(self.usable, wait - np.minimum(best, 0.0)[graph.head], 0.0)
         return np.where(np.abs(wait) <= _LEVEL * self.time.max(), 0.0, wait)
 
     def phase(self, rate: Floats) -> tuple[Phase, Ints, Ints]:
