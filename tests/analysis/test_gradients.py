@@ -17,7 +17,9 @@ LOGIT = {"formulation": "logit", "theta": 0.5, "path_size": 1, "k_shortest": 50}
     "options", [{"method": "gp"}, {"formulation": "system-optimum", "method": "gp"}, LOGIT]
 )
 def test_every_parameter_agrees_with_differences(feature, options):
-    problem = network(4, feature, chords=2).changed(set_links={"toll": 1}, toll_factor=0.5)
+    problem = network(4, feature, chords=2).changed(
+        set_links={"toll": 1, "length": 1}, toll_factor=0.5
+    )
     weights, direction = np.random.default_rng(0).standard_normal((2, 12))
     result = vi_ta.solve(problem, gap=1e-12, **options)
 

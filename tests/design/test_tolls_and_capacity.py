@@ -54,7 +54,7 @@ def test_no_sampled_design_beats_the_bound(lever, feature):
     problem = network(11, feature, chords=2)
     random = np.random.default_rng(0)
     chosen = np.argsort(-vi_ta.solve(problem, method="gp").links["flow"].to_numpy())[:2]
-    limits = {"design_gap": 2e-3, "starts": 1, "max_iterations": 12}
+    limits = {"design_gap": 2e-3, "starts": 1, "max_iterations": 8}
     if lever == "toll":
         result = vi_ta.solve(problem, "second-best-tolls", tolled=chosen + 1, max_toll=4, **limits)
     else:
@@ -72,6 +72,32 @@ def test_no_sampled_design_beats_the_bound(lever, feature):
         design = ours.copy()
         design[chosen] = np.clip(ours[chosen] + spread * random.standard_normal(2), 0, 4)
         assert result.certificate.lower_bound <= value(design) * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("name", ["second-best-tolls", "capacity-expansion"])
+def test_branching_alone_closes_on_the_least_of_a_grid(name, seed, monkeypatch):
+    # Without descents the best design is poor, so a bound that is too high has room to show.
+    monkeypatch.setattr("vi_ta.methods.design.bracketing.descend", lambda *_: iter(()))
+    problem = network(20 + seed, FEATURES[seed % 3], nodes=5, chords=1)
+    link = int(vi_ta.solve(problem, method="gp").links["flow"].idxmax())
+    designs = np.outer(np.linspace(0, 6, 9), np.arange(11) == link)
+    if name == "second-best-tolls":
+        options = {"tolled": [link + 1], "max_toll": 6}
+        least = min(total_cost(problem, toll=design) for design in designs)
+    else:
+        options = {"expansion_cost": {link + 1: 5}, "max_expansion": 6}
+        least = min(total_cost(problem, added=design) + 5 * design.sum() for design in designs)
+    proof = vi_ta.solve(problem, name, design_gap=1e-3, **options).certificate
+    assert proof.lower_bound <= least and proof.objective <= least * (1 + 1e-3)
+
+
+def test_a_cap_on_revenue_is_met_and_used():
+    program = vi_ta.build(NINE, "second-best-tolls")
+    program.add(program.variables["revenue"] <= 100, "cap")
+    result = program.solve(starts=2, design_gap=0.07)
+    toll = result.links["toll"].to_numpy()
+    assert toll @ result.links["flow"] <= 100.001 and total_cost(NINE, toll) < 2420
 
 
 def test_harker_and_friesz_reach_the_best_known_value():
@@ -109,10 +135,10 @@ def test_a_planner_adds_a_cost_and_a_constraint_on_flows():
     program = vi_ta.build(vi_ta.examples.pigou(), "second-best-tolls", tolled=[1])
     toll = program.variables["toll"]
     program.add_cost(cp.sum_squares(toll), "unpopularity")
-    assert program.solve().certificate.objective == approx(7 / 8)
+    assert program.solve(starts=2).certificate.objective == approx(7 / 8)
     assert toll.value == approx([0.25, 0], abs=1e-4)
     program.add(program.variables["link_flow"][0] <= 0.4, "quiet street")
-    result = program.solve()
+    result = program.solve(starts=2)
     assert result.links["toll"].tolist() == approx([0.6, 0], abs=1e-4)
     assert result.certificate.lower_bound == approx(1.12, rel=2e-4)
 

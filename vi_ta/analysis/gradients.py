@@ -12,7 +12,7 @@ from .._util.warn import warn
 from ..api.solving import solve, start_of
 from ..crosscheck.checking import judge_of
 from ..errors import InputError
-from ..methods.design.adjoint import Adjoint, Linearised
+from ..methods.design.adjoint import Derivatives, Linearised
 from ..methods.static.equilibrium_paths import TIE
 from ..methods.static.gp import equilibrate
 from ..models.static.logit import LogitModel, path_sizes
@@ -145,7 +145,7 @@ def _by_demand(
     problem: Problem,
     of: Sequence[object] | None,
     linearised: Linearised,
-    found: Adjoint,
+    found: Derivatives,
     result: Result | None,
 ) -> tuple[Floats, pd.Index, bool]:
     """A pair without trips would put its first on the routes that it would choose at these costs."""

@@ -23,7 +23,7 @@ from ..methods.method import Task
 from ..models.model import Report
 from ..models.static.designed import Design
 from ..problem.link_values import ENDS
-from ..programs.design.reduction import Claim, DesignModel
+from ..programs.design.reduction import DesignClaim, DesignModel
 from ..results.result import Result
 from .link_flows import Finding
 from .sources import Flows
@@ -50,7 +50,7 @@ def of_design(model: DesignModel, given: Flows, reading: Reading, clock: Clock) 
         )
     ours = side_solve(model, BRACKETING, BRACKETING.gap, clock)
     claim, best = ours.flows.prices, ours.report.certificate.objective
-    if isinstance(claim, Claim):
+    if isinstance(claim, DesignClaim):
         details = {} if best is None else {"best_objective": best}
         search.claim = replace(claim, details={**claim.details, **details})
         search.bound = claim.bound

@@ -91,10 +91,10 @@ class Equilibrium:
             raise InputError("optimal=True is for a design of tolls alone.")
         self.routes = routes
         self.optimal = optimal
-        self.link_flow = Outcome(self, "link_flow", (routes.links,))
-        self.total_cost = Outcome(self, "total_cost")
-        self.revenue = Outcome(self, "revenue")
-        self.booths = Outcome(self, "booths")
+        self.link_flow = Consequence(self, "link_flow", (routes.links,))
+        self.total_cost = Consequence(self, "total_cost")
+        self.revenue = Consequence(self, "revenue")
+        self.booths = Consequence(self, "booths")
         self.figures: dict[str, cp.Expression] = {}
         self.notes: list[str] = []
 
@@ -104,7 +104,7 @@ class Equilibrium:
         return widenable_capacity(self.routes.problem.source)
 
 
-class Outcome(cp.Variable):  # type: ignore[misc]
+class Consequence(cp.Variable):  # type: ignore[misc]
     """To cvxpy it is a variable, but its value follows from the design."""
 
     def __init__(self, of: Equilibrium, name: str, shape: tuple[int, ...] = ()) -> None:
@@ -115,7 +115,7 @@ class Outcome(cp.Variable):  # type: ignore[misc]
 def equilibrium_of(statement: Statement) -> Equilibrium | None:
     """The equilibrium that a statement speaks of, if it is a design problem."""
     variables = variables_of(*named_terms(statement).values(), *statement.subject_to.values())
-    found = {variable.of for variable in variables if isinstance(variable, Outcome)}
+    found = {variable.of for variable in variables if isinstance(variable, Consequence)}
     if len(found) > 1:
         raise InputError("A statement can hold the flows of only one Equilibrium.")
     return found.pop() if found else None

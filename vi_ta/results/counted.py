@@ -6,6 +6,7 @@ import numpy as np
 
 from .._util.arrays import Floats
 from .._util.warn import warn
+from ..errors import InputError
 from ..problem import Problem
 from .counts import Counts, read_counts
 
@@ -36,6 +37,11 @@ def counted_links(problem: Problem, counts: Counts) -> Floats:
         counts = problem.link_values(counts, "counts", np.nan)
     notes: list[str] = []
     places, table = read_counts(problem.network, counts, False, notes)
+    if "class_id" in table and len(problem.user_classes) > 1:
+        raise InputError(
+            "These counts are of one class. An equilibrium does not settle which class takes a "
+            "link, so count all classes together."
+        )
     for note in notes:
         warn(note)
     found = np.full(problem.network.size, np.nan)

@@ -14,7 +14,7 @@ def on_the_design(proof: Certificate) -> str:
     if gap is None:
         figures += "with no lower bound"
     else:
-        figures += f"lower bound {proof.lower_bound:.8g}, a bracket of {100 * gap:.2g}%"
+        figures += f"lower bound {proof.lower_bound:.8g}, a bracket of {100 * gap:.3g}%"
     if gap is not None and gap <= proof.details["design_target"]:
         return f" The design is proved optimal: {figures}."
     best = proof.details.get("best_objective", proof.objective)

@@ -18,7 +18,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.sparse.linalg import splu
 
-from ..._util.arrays import Floats
+from ..._util.arrays import Bools, Floats
 from ...costs.base import finite_slope
 from ...models.static.logit import LogitModel
 from ...models.static.separable import StaticModel
@@ -38,7 +38,7 @@ _SWAPS = 1e-6  # of a toll's push on the routes: what is left unbalanced beyond 
 _SEARCHES = 5  # for routes that tie; a symmetric grid needs two or three
 
 
-class Adjoint(NamedTuple):
+class Derivatives(NamedTuple):
     """The derivatives of the weighted sum."""
 
     by_cost: Floats  # in each class's cost of each link
@@ -101,7 +101,7 @@ class Linearised:
         options = {"SymmetricMode": True}
         self._factors = splu(system.tocsc(), "MMD_AT_PLUS_A", 0.0, options=options)
 
-    def of(self, weights: Floats) -> Adjoint:
+    def of(self, weights: Floats) -> Derivatives:
         """For weights by class and link on the flows in car equivalents. Idle routes stay idle."""
         model = self.model
         weights = np.broadcast_to(weights, self.x.shape)
@@ -110,7 +110,7 @@ class Linearised:
         change = weights + self.slope * by_cost.sum(axis=0)
         along = sums.path_costs(paths, model.pair_class, change)
         mean = paths.sum_by_pair(self.flows.h * along) / paths.sum_by_pair(self.flows.h)
-        return Adjoint(by_cost, change, model.pce[model.pair_class] * mean)
+        return Derivatives(by_cost, change, model.pce[model.pair_class] * mean)
 
     def _moved(self, weights: Floats) -> Floats:
         root, solve = self._root, self._factors.solve
@@ -140,7 +140,7 @@ class Linearised:
             z += response.solve(np.sqrt(model.theta) * root, left)
         return moved(weights + root * z)
 
-    def with_ties(self, weights: Floats) -> Adjoint:
+    def with_ties(self, weights: Floats) -> Derivatives:
         """`of`, counting the routes that tie and that another equilibrium would use.
 
         It is not smooth if a route that no equilibrium uses would respond, or the flows would jump.
@@ -174,7 +174,7 @@ class Linearised:
         push = self._by_class @ toll.ravel()
         return bool(not found.is_smooth or np.linalg.norm(left) > _SWAPS * np.linalg.norm(push))
 
-    def _responding(self, found: Adjoint) -> list[PathSet]:
+    def _responding(self, found: Derivatives) -> list[PathSet]:
         """Routes that tie with their pair's own, and whose cost changes by another amount."""
         model = self.model
         cost = model.link_costs(self.x)
@@ -194,13 +194,13 @@ class Linearised:
                 routes.append(paths.select(idle))
         return routes
 
-    def _with_responding_routes(self, found: Adjoint) -> PathFlows:
+    def _with_responding_routes(self, found: Derivatives) -> PathFlows:
         flows = self.flows
         for routes in self._responding(found):
             flows = flows.including(routes)
         return flows if len(flows.paths) > len(self.flows.paths) else self.flows
 
-    def _usable(self) -> Floats:
+    def _usable(self) -> Bools:
         """The options in use, and those that can take flow while no link's time changes."""
         choices = self._choices
         options = choices.options

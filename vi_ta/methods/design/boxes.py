@@ -197,7 +197,7 @@ class Boxes:
             return least, [], None
         found = program.x if least > -np.inf else None
         missed = np.ptp(box[:, 0], axis=0) if found is None else self._missed(found)
-        point = None if found is None else found[: self.value]
+        point = None if found is None else np.clip(found, self.low, self.high)[: self.value]
         if self._narrow(
             box, program, np.argsort(-missed)[: None if is_first else _NARROWED], missed
         ):

@@ -76,6 +76,9 @@ def _steps(search: Search, starts: int | None) -> Iterator[object]:
     if "built" in upper.design:
         yield from Projects(search).run()
         return
+    if (upper.low == upper.high).all():  # there is only this design
+        search.bound = search.value
+        return
     unit = units(search)
     choices = [first.choice]
     problem = search.model.problem

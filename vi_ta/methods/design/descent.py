@@ -24,6 +24,8 @@ _RUNS = 25  # in one descent, at most
 _LINE_SEARCH = 10  # trials along one direction, after which it has met a kink
 _GAIN = 1e-7  # of the objective: a run that gains less ends the descent
 _SMALL_GAIN = 1e-3  # as does one that gains less than this share of what the descent has gained
+_ACCURACY = 1e-8  # of SLSQP, in typical changes: any finer, and it chases the flows' own error
+_BACK = (1e-6, 1e-4, 1e-3, 1e-2, 0.1, 0.5)  # shares of the way to the best feasible design
 _FIRST_STEP = 0.3  # in units of a typical toll, capacity or demand
 
 
@@ -111,9 +113,10 @@ def descend(
 
         size = np.linalg.norm(jacobian(start), axis=1)
         size[size == 0] = 1.0
+        margin = _ACCURACY * (kind == "ineq" and bool(rows.curved))  # which it nears from outside
         return {
             "type": kind,
-            "fun": lambda scaled: -rows.value(at(scaled).point)[chosen] / size,
+            "fun": lambda scaled: -rows.value(at(scaled).point)[chosen] / size - margin,
             "jac": lambda scaled: -jacobian(scaled) / size[:, None],
         }
 
@@ -124,7 +127,9 @@ def descend(
     for _ in range(_RUNS * bool(free.any())):
         size = float(np.linalg.norm(gradient(scaled))) or 1.0
         rows = [rows_of(kind, chosen, scaled) for kind, chosen in kinds.items() if chosen.any()]
-        options = {"ftol": 1e-12} if rows else {"ftol": 1e-12, "gtol": 1e-9, "maxls": _LINE_SEARCH}
+        options = (
+            {"ftol": _ACCURACY} if rows else {"ftol": 1e-12, "gtol": 1e-9, "maxls": _LINE_SEARCH}
+        )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
             scaled = optimize.minimize(
@@ -137,6 +142,12 @@ def descend(
                 options=options | {"maxiter": _STEPS},
             ).x
         before, latest = latest, at(scaled)
+        # At a kink a run may end just outside a constraint, and then a step back finds the inside.
+        best = search.best
+        if with_flow_rows and latest.breach and latest.value < search.value < np.inf and best:
+            for back in _BACK:
+                if not attempt(latest.choice + back * (best.choice - latest.choice)).breach:
+                    break
         yield latest
         enough = max(_GAIN * abs(latest.value), _SMALL_GAIN * (first.value - latest.value))
         if before.value - latest.value <= enough and not latest.breach < before.breach:

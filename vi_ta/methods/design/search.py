@@ -14,7 +14,7 @@ from ...models.model import Iterate
 from ...models.static.designed import Design
 from ...models.static.separable import StaticModel
 from ...problem.paths import PathFlows
-from ...programs.design.reduction import OPTIMAL, Claim, DesignModel
+from ...programs.design.reduction import OPTIMAL, DesignClaim, DesignModel
 from ...programs.design.upper_level import TOTAL_COST
 from ..method import Task
 from ..static.gp import equilibrate
@@ -63,7 +63,7 @@ class Search:
     bound : float
         No design has an objective below it.
     claim : dict
-        Further fields for the `Claim` that goes with the flows.
+        Further fields for the `DesignClaim` that goes with the flows.
     """
 
     def __init__(self, task: Task, target: float) -> None:
@@ -76,7 +76,7 @@ class Search:
         self.best: Trial | None = None
         self.bound = 0.0 if self.upper.cost.is_nonneg() else -np.inf
         self.gap = min(task.gap / 2, TIGHT)
-        self.claim = Claim(np.zeros(0), self.bound, target)
+        self.claim = DesignClaim(np.zeros(0), self.bound, target)
         self.cars = float(self.model.pce[self.model.pair_class] @ self.model.demand)
         self._latest = (task.start, self.model.demand) if task.warm else None
         self._closed: float | None = None

@@ -28,7 +28,7 @@ _BEATEN = 1e-6  # of the objective: as far as that error can take it below a tru
 
 
 @dataclass(frozen=True, eq=False)
-class Claim:
+class DesignClaim:
     """What a search says of the flows that it returns. It travels as their `prices`."""
 
     choice: Floats
@@ -55,7 +55,7 @@ class DesignModel(StaticModel):
         return self._source or self.problem.source
 
     def report(self, flows: PathFlows, slack: Floats | float = 0.0) -> Report:
-        if not isinstance(claim := flows.prices, Claim):
+        if not isinstance(claim := flows.prices, DesignClaim):
             return Report(infeasible(["no design was solved for, so these flows have none"]))
         upper = self.upper
         design = upper.design_of(claim.choice)
@@ -81,7 +81,7 @@ class DesignModel(StaticModel):
         notes = (*upper.drivers.notes, *claim.notes)
         return Report(certificate, static_tables(problem, seen, judged), notes)
 
-    def _figures(self, claim: Claim, point: Floats) -> dict[str, object]:
+    def _figures(self, claim: DesignClaim, point: Floats) -> dict[str, object]:
         upper = self.upper
         objective = float(upper.objective.value(point)[0])
         # A bound that a design beats is wrong, and proves nothing.

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ..._util.arrays import Floats
 from ...errors import InputError
-from ...language.equilibrium import Equilibrium, Outcome
+from ...language.equilibrium import Consequence, Equilibrium
 from ...language.expressions import (
     Node,
     stacked,
@@ -27,7 +27,7 @@ from ...language.statement import Statement, attributes, is_inequality, named_te
 from ...models.static.designed import Design, Levers
 from .tangents import Tangents
 
-TOTAL_COST, REVENUE, BOOTHS = -3, -2, -1  # their places in a point
+TOTAL_COST, REVENUE = -3, -2  # their places in a point
 # The shares of a constraint's terms by which it may be broken. Flows are known less exactly than a
 # design, since they come from an iterative solve.
 _DESIGN_SLACK = 1e-9
@@ -61,7 +61,7 @@ class UpperLevel:
         self.cost = with_parameter_values(sum(map(cp.sum, named_terms(statement).values())))
         given = {name: with_parameter_values(c) for name, c in statement.subject_to.items()}
         present = variables_of(self.cost, *given.values(), *drivers.design.values())
-        self.own = [variable for variable in present if not isinstance(variable, Outcome)]
+        self.own = [variable for variable in present if not isinstance(variable, Consequence)]
         self._refuse_what_has_no_method(present)
         self.outcomes = [drivers.link_flow, drivers.total_cost, drivers.revenue, drivers.booths]
         self._whole, self._parts = stacked([*self.own, *self.outcomes])
@@ -79,7 +79,7 @@ class UpperLevel:
         self.is_equality = np.array(
             [isinstance(c, Equality) for _, c, at in rest for _ in at], bool
         )
-        outcomes = [any(isinstance(v, Outcome) for v in variables_of(c)) for _, c, _ in rest]
+        outcomes = [any(isinstance(v, Consequence) for v in variables_of(c)) for _, c, _ in rest]
         self.of_flows = np.repeat(outcomes, [len(rows) for *_, rows in rest]).astype(bool)
         rows = [cp.vec(c.expr, order="F")[rows] for _, c, rows in rest]
         self.rows = self.tangents(cp.hstack(rows)) if rows else None
@@ -92,7 +92,7 @@ class UpperLevel:
             raise InputError("A design problem cannot hold a frozen value.")
         if any(isinstance(node, RouteSum) for part in parts for node in walk(part)):
             raise InputError("A design problem has no route flows of its own. Use its link_flow.")
-        if any(isinstance(v, Outcome) for v in variables_of(*drivers.design.values())):
+        if any(isinstance(v, Consequence) for v in variables_of(*drivers.design.values())):
             raise InputError("A design cannot be stated in terms of its own equilibrium.")
         if not drivers.optimal and any(variable is drivers.booths for variable in present):
             raise InputError("Booths are counted only where the equilibrium must be optimal.")
