@@ -4,12 +4,9 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 from measure import DATA, Row
-
-import vi_ta
 
 SIOUX_FALLS = str(DATA / "tntp" / "SiouxFalls")
 PROBLEMS = {
@@ -37,24 +34,14 @@ def _children_cpu_seconds() -> float:
 def first_solve(name: str) -> Row:
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "result")
-        began = time.perf_counter()
-        began_cpu = _children_cpu_seconds()
+        began = _children_cpu_seconds()
         subprocess.run(
             [sys.executable, "-m", "vi_ta", "solve", *PROBLEMS[name], "--out", out],
             env=os.environ | {"NUMBA_CACHE_DIR": folder, "VI_TA_COMPILE": "0"},
             check=True,
             capture_output=True,
         )
-        row = {
-            "problem": name,
-            "CPU s": _children_cpu_seconds() - began_cpu,
-            "wall s": time.perf_counter() - began,
-        }
-        result = vi_ta.load(out)
-    return row | {
-        "`compile_seconds`": result.compile_seconds,
-        "`solve_seconds`": result.solve_seconds,
-    }
+    return {"problem": name, "CPU s": _children_cpu_seconds() - began}
 
 
 def run() -> list[Row]:

@@ -34,7 +34,7 @@ from .blending import RecentIterates
 from .damping import Damping
 from .feasible_start import feasible_start
 from .queue_model import Slopes, model_queues
-from .queue_shifts import VISIT_VALUES, VISITS_A_LINK, Choices, Visits, shift_routes
+from .queue_shifts import VISIT_VALUES, VISITS_A_LINK, RouteChoices, Visits, shift_routes
 
 _SMALL = 1000  # pairs times intervals, up to which loadings are so cheap that MSA gives the start
 _MSA_STEPS = 10  # after these MSA gains little
@@ -159,7 +159,7 @@ class _Walk:
         time = model.routes.timetable(self.traffic).time
         loaded, queues = model_queues(cells.layout, self.traffic, time, slopes)
         mean_time = max(self.now.shortest / model.demand.sum(), cells.step)
-        choices = Choices(
+        choices = RouteChoices(
             pair_start=paths.pair_start,
             start=paths.start,
             links=paths.links,

@@ -30,7 +30,7 @@ _CLOSE_ENOUGH = 0.03  # the share of a cost difference that a shift may miss; th
 _TRIALS = 12  # of false position, which mostly needs three
 
 
-class Choices(NamedTuple):
+class RouteChoices(NamedTuple):
     """The routes of all pairs, and their flows and costs by path and interval."""
 
     pair_start: Ints
@@ -140,7 +140,7 @@ def _trace(
 
 
 @helper
-def _read(queues: Queues, choices: Choices, visits: Visits, route: int, k: int) -> None:
+def _read(queues: Queues, choices: RouteChoices, visits: Visits, route: int, k: int) -> None:
     """Set the route's cost as the model has it now, and what its visits meet."""
     p = visits.path[route]
     cost = choices.cost[p, k] + choices.charge[p]
@@ -227,7 +227,7 @@ def _amount(shift: Floats, damping: float, difference: float, trips: float) -> f
 
 
 @inlined
-def _open_routes(choices: Choices, visits: Visits, w: int, k: int) -> int:
+def _open_routes(choices: RouteChoices, visits: Visits, w: int, k: int) -> int:
     """List the pair's paths that are used, or nearly as cheap as those. Returns how many."""
     least = np.inf
     worst = -np.inf
@@ -244,7 +244,7 @@ def _open_routes(choices: Choices, visits: Visits, w: int, k: int) -> int:
 
 @in_place
 def shift_routes(
-    layout: Layout, loaded: Loaded, queues: Queues, choices: Choices, visits: Visits, k: int
+    layout: Layout, loaded: Loaded, queues: Queues, choices: RouteChoices, visits: Visits, k: int
 ) -> None:
     """One pass over the pairs in interval k, which changes `trips`, `charge` and the queues."""
     for w in range(len(choices.pair_start) - 1):
