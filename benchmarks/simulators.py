@@ -151,7 +151,7 @@ def beside_ours(folder: Path) -> list[Row]:
         f"duaIterate, iteration {n}": folder / f"{n - 1:03}" / f"vehroute_{n - 1:03}.xml"
         for n in ITERATIONS
     }
-    result = vi_ta.solve(problem, gap=1e-3, time_limit=60, threads=1)
+    result = vi_ta.solve(problem, gap=1e-3, max_iterations=60, threads=1)
     vi_ta.write_sumo_routes(problem, result, folder / "ours.rou.xml")
     files = ("-n", "grid.net.xml", "-r", "ours.rou.xml", "--vehroute-output", "ours.xml")
     run(folder, "sumo", *files, *RECORDING, "--log", "log.txt")

@@ -128,16 +128,14 @@ def check(
     flows = as_result(flows)
     reading = Reading(encoding, decimal, dict(columns or {}))
     table = None
-    if (
-        times is None
-        and formulation is None
-        and isinstance(problem, Problem)
-        and not is_simulators(flows)
+    if times is None and is_simulators(flows):
+        times = "recorded"
+    elif (
+        times is None and formulation is None and isinstance(problem, Problem) and holds_rows(flows)
     ):
-        table = flow_table(problem, flows, reading) if holds_rows(flows) else None
-    if times == "recorded" or (
-        times is None and (holds_record(table) if table is not None else is_simulators(flows))
-    ):
+        table = flow_table(problem, flows, reading)
+        times = "recorded" if holds_record(table) else "modelled"
+    if times == "recorded":
         if isinstance(problem, Program) or formulation is not None or served is not None:
             raise InputError(
                 "A check by recorded times runs no model, and takes no program, formulation or "
@@ -152,15 +150,14 @@ def check(
     else:
         chosen, model = judge_of(problem, flows, formulation, options)
     flows = with_circulation(model, flows)
-    if isinstance(model, DesignModel):
-        table = None
-    elif table is None:
+    if table is None and not isinstance(model, DesignModel):
         table = flow_table(problem, flows, reading)
     if table is not None and holds_record(table):
         raise InputError(f"{table.source} is a record of link times; {ONLY_RECORDED}.")
     clock = Clock(time_limit)
     reading.refuse_unused_columns()
     if table is None:
+        assert isinstance(model, DesignModel)
         report, level, rounding = of_design(model, flows, reading, clock)
     elif holds_paths(table):
         remake = None if is_program else with_interval(problem, flows, formulation, options)

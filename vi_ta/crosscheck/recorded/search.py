@@ -123,9 +123,15 @@ class SearchSpace(NamedTuple):
     def of(roads: OpenRoads) -> SearchSpace:
         size = len(roads.head)
         room = size + max(len(roads.after.links), len(roads.before.links))
-        heap = np.empty(room), np.empty(room, np.int64)
-        marks = np.full(size, -1), np.empty(size, np.int64), np.zeros(size, bool)
-        return SearchSpace(*heap, np.empty(size), np.empty(size), *marks)
+        return SearchSpace(
+            key=np.empty(room),
+            item=np.empty(room, np.int64),
+            bound=np.empty(size),
+            entered=np.empty(size),
+            mark=np.full(size, -1),
+            came_from=np.empty(size, np.int64),
+            is_last=np.zeros(size, bool),
+        )
 
 
 @inlined
@@ -200,7 +206,7 @@ def quickest(
     reach = 0.0
     for trip in range(len(clock)):
         reach = max(reach, best[trip] - clock[trip])
-    _bound_to(roads, goal, goal >= link_places, reach, work)
+    _bound_to(roads, goal, bool(goal >= link_places), reach, work)
     final = -1
     for trip in range(len(clock)):
         final, count, place = -1, 0, origin[trip]
