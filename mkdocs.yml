@@ -73,6 +73,11 @@ nav:
       - elastic: formulations/elastic.md
       - logit: formulations/logit.md
       - network-design: formulations/network-design.md
+      - least-tolls: formulations/least-tolls.md
+      - second-best-tolls: formulations/second-best-tolls.md
+      - capacity-expansion: formulations/capacity-expansion.md
+      - link-selection: formulations/link-selection.md
+      - demand-estimation: formulations/demand-estimation.md
       - static-vi: formulations/static-vi.md
       - mixed: formulations/mixed.md
       - ctm-vi: formulations/ctm-vi.md
@@ -99,6 +104,7 @@ nav:
       - checking.md
       - simulators.md
       - analysis.md
+      - Design under equilibrium: design.md
       - plots.md
       - extending.md
       - api.md

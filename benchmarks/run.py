@@ -6,6 +6,7 @@ python benchmarks/run.py --tap-b PATH/TO/tap
 import argparse
 from pathlib import Path
 
+import design
 import dynamic
 import first_solve
 import inequalities
@@ -30,6 +31,7 @@ PARTS = (
     *planning.PARTS,
     *dynamic.PARTS,
     *optima.PARTS,
+    *design.PARTS,
     *simulators.PARTS,
 )
 
@@ -57,6 +59,7 @@ def main() -> None:
         **planning.PARTS,
         **dynamic.PARTS,
         **optima.PARTS,
+        **design.PARTS,
         **simulators.PARTS,
     }
     for name in arguments.parts:
