@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import NegativeCycleError
@@ -23,7 +22,7 @@ class Observed:
     x: Floats  # by class and link
     flows: PathFlows | None = None
     served: Floats | None = None  # by pair, where demand is elastic
-    prices: Any = None  # as in PathFlows
+    prices: object = None  # as in PathFlows
     slack: Floats | float = 0.0  # by link: how far rounding in a file may have moved its flow
 
 

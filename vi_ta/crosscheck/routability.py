@@ -71,6 +71,8 @@ def queue_delays(model: StaticModel, seen: Observed, clock: Clock) -> Floats:
         return delays
     # Under elastic demand a queue also deters trips, of which that program knows nothing.
     solved = side_solve(model, GP, _TIGHT_GAP, clock).flows.prices
+    if not isinstance(solved, np.ndarray):  # time ran out before any were found
+        return delays
     return min(
         delays, solved, key=lambda prices: _gap_of(model.judge(replace(seen, prices=prices)))
     )

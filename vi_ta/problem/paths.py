@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -180,7 +180,7 @@ class PathFlows:
 
     paths: PathSet
     h: Floats
-    prices: Any = None
+    prices: object = None
 
     @staticmethod
     def deferred(blocks: Callable[[], Blocks], bushes: Bushes | None = None) -> PathFlows:

@@ -39,7 +39,9 @@ def find_multipliers(model: ConvexModel, seen: Observed) -> Completion:
     routing = (model.fitted(start), None)
     run = Generation(model, routing, clock, Solver())
     cycles = model.cycles(seen.prices)
-    best = replace(run.unpriced().prices, cycles=cycles)
+    unpriced = run.unpriced().prices
+    assert isinstance(unpriced, Completion)
+    best = replace(unpriced, cycles=cycles)
     if model.outer.own:
         tried = [best]
         with suppress(SolverError, InfeasibleError):
@@ -59,6 +61,7 @@ def find_multipliers(model: ConvexModel, seen: Observed) -> Completion:
             progress = np.inf
             for flows in islice(run.rounds(), _MAX_ROUNDS):
                 own_gap = gap_of(run.assess(flows))
+                assert isinstance(flows.prices, Completion)
                 # Near the solution, its own values may be better than those found with flows held.
                 borrowed = [_mended(flows.prices, point)] if model.outer.own else []
                 candidates = [

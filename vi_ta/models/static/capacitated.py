@@ -126,9 +126,8 @@ class Capacitated(StaticModel):
         return self.unbounded.judge_at(seen, toll)
 
     def judge(self, seen: certify.Observed) -> certify.Judgement:
-        delay = (
-            np.zeros(len(self._limit)) if seen.prices is None else np.maximum(seen.prices[0], 0.0)
-        )
+        given = np.zeros(len(self._limit)) if seen.prices is None else np.asarray(seen.prices)[0]
+        delay = np.maximum(given, 0.0)
         delay = delay * np.isfinite(self._limit)
         return within_limits(self.problem, seen, self.judge_at(seen, delay), self._limit, delay)
 
