@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import vi_ta
-from vi_ta.certify.fares import ArrivalCost, EntryCosts, Fare, Reading, Trips
+from vi_ta.certify.fares import ArrivalCost, EntryCosts, Fare, Sampling, Sought
 from vi_ta.certify.route_bounds import route_bounds
 from vi_ta.certify.time_search import least_costs_in_time
 from vi_ta.extend import DynamicModel, Traffic
@@ -64,7 +64,7 @@ def made_up(kind, seed):
         tolled = random.random(len(lag)) < (1.0 if kind == "own cost" else 0.4)
         table = np.repeat(random.choice([0.0, 0.0, 2.0, 12.0], (tolled.sum(), 10)), 5, axis=1)
         on_entry = EntryCosts(np.where(tolled, np.cumsum(tolled) - 1, -1), table)
-    reading = Reading(leave, kind != "at departure")
+    reading = Sampling(leave, kind != "at departure")
     fare = Fare(0, slice(0, 5), reading, kind != "own cost", on_arcs, on_entry)
     lateness = ArrivalCost(np.array([-20, -3.3, 0, 50]), np.array([12, 6, 0, 100.0]))
     return model, traffic, fare, lateness if kind == "due" else None
@@ -108,7 +108,7 @@ def all_routes(problem, pair):
 
 def listed(model, traffic, fare, lateness):
     """The trips, with limits that every route beats; and their least costs."""
-    trips = Trips(np.arange(5), np.full((5, 6), 1e6), np.linspace(8, 30, 5), lateness)
+    trips = Sought(np.arange(5), np.full((5, 6), 1e6), np.linspace(8, 30, 5), lateness)
     least = [
         np.min(
             [cost_of(model, traffic, fare, r, lateness, due) for r in all_routes(model.problem, w)],
@@ -162,4 +162,4 @@ def test_circling_until_a_toll_ends_is_no_route():
     fare = replace(model.fares(traffic)[0], on_entry=toll)
     times = problem, model.cells.layout.gate, traffic.time, model.cells.layout.lag
     assert least_costs_in_time(*times, [fare], np.array([[99.0]])) == (approx(52), 0)
-    assert model.routes.priced(traffic, fare, Trips.below(np.array([[99.0]]))).cost == approx([52])
+    assert model.routes.priced(traffic, fare, Sought.below(np.array([[99.0]]))).cost == approx([52])

@@ -20,7 +20,7 @@ SAME_COST = 1e-12  # a route that is cheaper by a smaller share may be a known o
 _OVERTAKING = 1e-9  # steps, by which rounding may let a later vehicle leave a link first
 
 
-class Reading(NamedTuple):
+class Sampling(NamedTuple):
     """When a class's vehicles depart, and when they read each link."""
 
     leave: Floats  # by interval and vehicle that stands for it
@@ -52,7 +52,7 @@ class Fare:
 
     user_class: int
     pairs: slice
-    reading: Reading
+    reading: Sampling
     counts_time: bool = True
     on_arcs: Floats | None = None  # by arc of the network's graph and departure interval
     on_entry: EntryCosts | None = None
@@ -98,7 +98,7 @@ class ArrivalCost(NamedTuple):
         return least
 
 
-class Trips(NamedTuple):
+class Sought(NamedTuple):
     """Whose routes are sought. Each row is an OD pair, or those of it who are due at one time."""
 
     pair: Ints
@@ -113,7 +113,7 @@ class Trips(NamedTuple):
         return late is not None and bool((np.diff(late.moment + late.cost) < 0).any())
 
     @classmethod
-    def below(cls, known: Floats, sought: Bools | bool = True) -> Trips:
+    def below(cls, known: Floats, sought: Bools | bool = True) -> Sought:
         """A row for each pair, which is to beat these costs by more than rounding."""
         limit = np.where(sought, known - SAME_COST * np.abs(known), -np.inf)
         return cls(np.arange(len(known)), limit, np.zeros(len(known)))

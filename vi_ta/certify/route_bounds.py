@@ -28,7 +28,7 @@ from .._util.arrays import Bools, Floats, Index, Ints, grouped
 from .._util.clock import interruptible
 from .._util.compiled import in_place, inlined, kernel
 from ..problem import Problem
-from .fares import ArrivalCost, EntryCosts, Fare, Reading, Trips, keeps_order
+from .fares import ArrivalCost, EntryCosts, Fare, Sampling, Sought, keeps_order
 
 MAX_ROUTES = 50_000  # partial routes for one pair and interval: some tens of milliseconds
 _RIVALS = 64  # the latest routes at a vertex, with which a new one is compared
@@ -56,7 +56,7 @@ class _Roads(NamedTuple):
     lift: Floats  # by arc
 
 
-class _Steps(NamedTuple):
+class _Crossings(NamedTuple):
     """By step of the sweep and open arc, for all who enter within the step. The last step lasts for ever."""
 
     cost: Floats  # the least, lifted
@@ -86,7 +86,7 @@ class _Search(NamedTuple):
 
 
 @kernel
-def _sweep(steps: _Steps, vertices: int, sink: int, at_sink: Floats) -> Floats:
+def _sweep(steps: _Crossings, vertices: int, sink: int, at_sink: Floats) -> Floats:
     """By step and vertex, the bound. Arcs that are crossed within a step need several passes."""
     last = len(steps.cost) - 1
     bound = np.full((last + 1, vertices), np.inf)
@@ -217,7 +217,7 @@ def _best_first(
     roads: _Roads,
     search: _Search,
     start: tuple[int, Ints],
-    reading: Reading,
+    reading: Sampling,
     k: int,
     limit: float,
     loops: bool,
@@ -279,7 +279,7 @@ def _best_first(
 
 @kernel
 def _least(
-    roads: _Roads, search: _Search, start: tuple[int, Ints], reading: Reading, limit: Floats
+    roads: _Roads, search: _Search, start: tuple[int, Ints], reading: Sampling, limit: Floats
 ) -> tuple[Floats, Bools]:
     """By interval: the bound from one origin node, and whether its search came to an end."""
     least = limit.copy()
@@ -299,7 +299,7 @@ def _least(
 
 def _priced(
     problem: Problem, gate: Ints, time: Floats, lag: Floats, fare: Fare, last: int, parts: int
-) -> tuple[_Roads, _Steps]:
+) -> tuple[_Roads, _Crossings]:
     """The sweep has so many `parts` of each step up to the `last`."""
     network = problem.network
     graph = network.graph
@@ -336,7 +336,7 @@ def _priced(
         out_start, arcs[order], head, nodes, gate, by_link, lag, per_step, on_arcs, on_entry, lift
     )
     by_step = (np.ascontiguousarray(each[:, arcs]) for each in (cost + lift, earliest, latest))
-    return roads, _Steps(*by_step, graph.tail[arcs].astype(np.int64), head[arcs])
+    return roads, _Crossings(*by_step, graph.tail[arcs].astype(np.int64), head[arcs])
 
 
 def route_bounds(
@@ -345,7 +345,7 @@ def route_bounds(
     time: Floats,
     lag: Floats,
     fare: Fare,
-    trips: Trips,
+    trips: Sought,
     max_routes: int = MAX_ROUTES,
 ) -> tuple[Floats, Bools]:
     """By row of `trips` and interval: the least cost of the fare's class, up to the limit.

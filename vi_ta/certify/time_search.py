@@ -20,7 +20,7 @@ from .._util.clock import interruptible
 from .._util.compiled import inlined, kernel
 from ..problem import Problem
 from ..problem.paths import PathSet
-from .fares import Fare, Trips
+from .fares import Fare, Sought
 from .route_bounds import route_bounds
 
 _PIECE = 2_000_000  # arcs times departures: about 50 ms of searching
@@ -264,7 +264,7 @@ def least_costs_in_time(
     for fare in fares:
         own = np.zeros((len(known), 1), bool)
         own[fare.pairs] = True
-        trips = Trips.below(known, own)
+        trips = Sought.below(known, own)
         if fare.is_time_and_tolls:
             leave, actual = fare.reading
             times = gate, time, lag, leave.ravel(), actual

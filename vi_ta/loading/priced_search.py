@@ -2,7 +2,8 @@
 
 A sweep from the destination gives each vertex, for each short slot of time, a floor under its cost to
 go. A depth-first search that follows the floors finds a cheap route at once, and then has few others
-to rule out.
+to rule out. Where a detour would dodge a toll they can be very many. A search that is cut short is
+then made again with a lower cost to beat, by bisection, since that rules out more.
 
 Times and costs are in steps, and "link" includes the origin queues.
 """
@@ -17,8 +18,8 @@ from .._util.compiled import helper, in_place, inlined, kernel
 from ..certify.fares import ArrivalCost, EntryCosts
 from .times import Arcs, Origins, Timetable
 
-_SCANS = 30  # of each vertex in a sweep, on average, at most; it mostly takes two
-_MAX_ROUTES = 20_000  # partial routes for one pair and interval, after which the best is kept
+_MAX_ROUTES = 20_000  # partial routes, after which a search is cut short: some milliseconds
+_TRIES = 8  # searches for one pair and interval; the last is within 1% of the first one's range
 _SWEPT = 3_000_000  # arcs times slots, up to which a step is cut into slots: about 10 ms a goal
 _MAX_SLOTS = 16  # of a step; the floors then gain a trip a thirtieth of a step on each link
 _TIE = 1e-11  # steps, within which two sums differ by rounding
@@ -200,19 +201,21 @@ def _sweep(arcs: Arcs, floors: Floors, goal: Goal) -> Floats:
     to_go = np.full((vertices, floors.last + 1), np.inf)
     _copy(goal.at_sink, to_go[goal.sink])
     waiting = np.zeros(vertices, np.bool_)
-    heap = [(0.0, goal.sink)]
-    for _ in range(_SCANS * vertices):
-        if len(heap) == 0:
-            break
-        v = heapq.heappop(heap)[1]
+    # In rounds, since loops that wait for a toll to end would otherwise be scanned again and again.
+    scanned_in = np.full(vertices, -1)
+    heap = [(0, 0.0, goal.sink)]
+    while len(heap) > 0:
+        now, _, v = heapq.heappop(heap)
         waiting[v] = False
+        scanned_in[v] = now
         for arc in floors.in_arc[floors.in_start[v] : floors.in_start[v + 1]]:
             u = arcs.tail[arc]
             if u == goal.sink or u == v:
                 continue
             if _lower(floors, arc, to_go[v], to_go[u]) and not waiting[u]:
                 waiting[u] = True
-                heapq.heappush(heap, (to_go[u, floors.last // 4] + to_go[u, floors.last // 2], u))
+                key = to_go[u, floors.last // 4] + to_go[u, floors.last // 2]
+                heapq.heappush(heap, (max(now, scanned_in[u] + 1), key, u))
     return to_go
 
 
@@ -285,8 +288,9 @@ def _depth_first(
     start: tuple[int, Ints, int, int, float],
     limit: float,
     best: Ints,
-) -> tuple[float, int]:
-    """The least cost below the `limit`, and how many arcs of `best` are its route; or 0 arcs.
+) -> tuple[float, int, float]:
+    """The least cost below the `limit`; how many arcs of `best` are its route, or 0; and the least
+    promise of the routes that still wait, which is infinite unless the search was cut short.
 
     `start` is the origin node, its first arcs, the interval, the search's number, and all lifts.
     """
@@ -346,7 +350,23 @@ def _depth_first(
             low, high = arcs.out_start[v], arcs.out_start[v + 1]
     for n in range(depth):
         stack.on_route[arcs.head[stack.route[n]]] = False
-    return limit, length
+    unsearched = np.inf
+    for n in range(size):
+        unsearched = min(unsearched, stack.values[n, _PROMISE])
+    if high > low:
+        unsearched = min(unsearched, now[_PROMISE])
+    return limit, length, unsearched
+
+
+@helper
+def _record(found: list[float], whose: tuple[int, int, float], arcs: Arcs, route: Ints) -> None:
+    for value in (float(whose[0]), float(whose[1]), whose[2], 0.0):
+        found.append(value)
+    count = len(found) - 1
+    for n in range(len(route) - 1, -1, -1):
+        if arcs.link[route[n]] >= 0:
+            found.append(float(arcs.link[route[n]]))
+            found[count] += 1
 
 
 @kernel
@@ -380,19 +400,21 @@ def cheapest_routes(
         for k in range(len(prices.leave)):
             limit = goal.limit[row, k]
             for o in range(goal.first[trip], goal.last[trip] if limit > -np.inf else 0):
-                number += 1
                 first_arcs = origins.first_arc[origins.first_start[o] : origins.first_start[o + 1]]
-                start = origins.node[o], first_arcs, k, number, credit
-                limit, length = _depth_first(
-                    table, arcs, prices, floors, to_go, goal, stack, start, limit, best
-                )
-                if length == 0:
-                    continue
-                for value in (float(row), float(k), limit, 0.0):
-                    found.append(value)
-                count = len(found) - 1
-                for n in range(length - 1, -1, -1):
-                    if arcs.link[best[n]] >= 0:
-                        found.append(float(arcs.link[best[n]]))
-                        found[count] += 1
+                low = -np.inf  # a cost that no route undercuts
+                high = aim = limit  # and one that too many promise to
+                for _ in range(_TRIES):
+                    number += 1
+                    start = origins.node[o], first_arcs, k, number, credit
+                    cost, length, unsearched = _depth_first(
+                        table, arcs, prices, floors, to_go, goal, stack, start, aim, best
+                    )
+                    if length:
+                        limit = cost
+                        _record(found, (row, k, cost), arcs, best[:length])
+                    low = max(low, min(unsearched, cost))
+                    high = cost if unsearched < cost else high
+                    if low >= limit:
+                        break
+                    aim = (low + high) / 2
     return np.array(found)

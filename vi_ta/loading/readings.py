@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..certify.fares import EntryCosts, Reading
+from ..certify.fares import EntryCosts, Sampling
 from ..errors import InputError, unknown
 from ..problem import Problem, ids
 from .cells import Cells
@@ -25,7 +25,7 @@ class Timing(NamedTuple):
     pairs: slice
     travel_time: str
     read_at: str
-    reading: Reading
+    reading: Sampling
 
     @property
     def leads(self) -> bool:
@@ -36,7 +36,7 @@ class Timing(NamedTuple):
         """With a vehicle for each step of an interval."""
         steps = np.arange(cells.departures.count * cells.per_interval) + float(not self.leads)
         leave = steps.reshape(-1, cells.per_interval)
-        return self._replace(reading=Reading(leave, self.reading.actual))
+        return self._replace(reading=Sampling(leave, self.reading.actual))
 
 
 def class_timings(cells: Cells, travel_time: TravelTime, read_at: str | None) -> list[Timing]:
@@ -51,7 +51,7 @@ def class_timings(cells: Cells, travel_time: TravelTime, read_at: str | None) ->
         own = read_at or ("mean" if cells.has_signals else "end" if actual else "start")
         leave = cells.per_interval * (np.arange(cells.departures.count) + float(own == "end"))
         pairs = slice(*edges[user_class : user_class + 2])
-        timing = Timing(user_class, pairs, kind, own, Reading(leave[:, None], actual))
+        timing = Timing(user_class, pairs, kind, own, Sampling(leave[:, None], actual))
         if pairs.stop > pairs.start:
             timings.append(timing.every_step(cells) if own == "mean" else timing)
     return timings

@@ -11,7 +11,7 @@ import numpy as np
 from .._util import workers
 from .._util.arrays import Floats, Ints, gather, grouped, rows, starts
 from .._util.clock import interruptible
-from ..certify.fares import Fare, Reading, Trips, keeps_order
+from ..certify.fares import Fare, Sampling, Sought, keeps_order
 from ..problem import Problem
 from ..problem.paths import PathSet, first_alike
 from .cells import Cells
@@ -36,7 +36,7 @@ class Candidates(NamedTuple):
     links: Ints
 
     @classmethod
-    def read(cls, records: list[Floats], trips: Trips) -> Candidates:
+    def read(cls, records: list[Floats], trips: Sought) -> Candidates:
         """From what the kernels return."""
         found = np.concatenate([np.zeros(0), *records])
         places = record_starts(found)
@@ -101,10 +101,10 @@ class RouteTimes:
         other.timings = []
         for timing in self.timings:
             leave, actual = timing.every_step(self.cells).reading
-            other.timings.append(timing._replace(reading=Reading(leave[:, [step]], actual)))
+            other.timings.append(timing._replace(reading=Sampling(leave[:, [step]], actual)))
         return other
 
-    def timetable(self, traffic: Traffic, reading: Reading | None = None) -> Timetable:
+    def timetable(self, traffic: Traffic, reading: Sampling | None = None) -> Timetable:
         """The loading's times as the kernels read them; by default for the first class."""
         layout = self.cells.layout
         leave, actual = reading or self.timings[0].reading
@@ -153,7 +153,7 @@ class RouteTimes:
             if fare.is_time:
                 least, paths = self.quicker(traffic, least, fare)
             else:
-                routes = self.priced(traffic, fare, Trips.below(known / step, demand > 0))
+                routes = self.priced(traffic, fare, Sought.below(known / step, demand > 0))
                 place = routes.pair, routes.interval
                 np.minimum.at(least, place, step * routes.cost)
                 paths = routes.best((known[place] - step * routes.cost) * demand[place], len(known))
@@ -188,7 +188,7 @@ class RouteTimes:
         least *= self.cells.step
         return np.where(least < known * (1 - ROUNDING), least, known), paths
 
-    def priced(self, traffic: Traffic, fare: Fare, trips: Trips) -> Candidates:
+    def priced(self, traffic: Traffic, fare: Fare, trips: Sought) -> Candidates:
         """The cheapest routes of the fare's class, where they are below the limits of the trips."""
         problem = self.cells.problem
         table = self.timetable(traffic, fare.reading)

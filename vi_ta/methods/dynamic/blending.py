@@ -20,7 +20,7 @@ from ...problem.paths import PathFlows
 _RIDGE = 0.005  # of the mean square, which keeps the weights near those of a plain mean
 
 
-class _Point(NamedTuple):
+class _Remembered(NamedTuple):
     h: Floats
     costs: Floats
     place: Ints  # by path of the latest iterate: its row here, or -1
@@ -38,7 +38,7 @@ class RecentIterates:
     """
 
     def __init__(self, start: Iterate) -> None:
-        self._points = [_Point(start.flows.h, start.costs, np.arange(len(start.costs)))]
+        self._points = [_Remembered(start.flows.h, start.costs, np.arange(len(start.costs)))]
         self._latest = start
         self.first_gap = start.gap
         self.used: Bools = start.flows.h.sum(axis=1) > 0
@@ -51,7 +51,7 @@ class RecentIterates:
         self._points = [
             point._replace(place=np.where(old < 0, -1, point.place[old])) for point in self._points
         ]
-        self._points.append(_Point(now.flows.h, now.costs, np.arange(len(old))))
+        self._points.append(_Remembered(now.flows.h, now.costs, np.arange(len(old))))
         self._latest = now
         self.used = (self.used[old] & (old >= 0)) | now.flows.h.any(axis=1)
 

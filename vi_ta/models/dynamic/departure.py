@@ -15,7 +15,7 @@ from ..._util.arrays import Floats, Ints
 from ..._util.options import number
 from ...certify import time_search
 from ...certify.certificate import ratio
-from ...certify.fares import SAME_COST, Fare, Trips
+from ...certify.fares import SAME_COST, Fare, Sought
 from ...certify.feasibility import ROUNDING, path_violations
 from ...certify.route_bounds import route_bounds
 from ...errors import some, unknown
@@ -258,13 +258,13 @@ class DepartureModel(DynamicModel):
         """Whether the class's cheapest route in each interval is that of its last vehicle's least time."""
         return fare.is_time and not self._before_end.any() and not self.schedules.rewards_delay
 
-    def _trips(self, known: Floats) -> Trips:
+    def _trips(self, known: Floats) -> Sought:
         """For a search: a row for each group, which is to beat its `known` cost within its window."""
         schedules = self.schedules
         step = self.cells.step
         limit = (known - SAME_COST * np.abs(known))[..., None] / step
         sought = schedules.open & (schedules.volume > 0)[..., None]
-        return Trips(
+        return Sought(
             np.repeat(np.arange(len(known)), known.shape[1]),
             np.where(sought, limit, -np.inf).reshape(known.size, -1),
             (schedules.arrival_time.ravel() - self.departures.begin) / step,
