@@ -1,8 +1,11 @@
 """Classes, tolls by time and mean costs in the dynamic models."""
 
+import runpy
+
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import ROOT
 from pytest import approx
 
 import vi_ta
@@ -103,6 +106,20 @@ def test_a_class_may_choose_by_instantaneous_time(tmp_path):
     assert vi_ta.robustness(problem, again)["relative_gap"]["as stated"] < 1e-7
     with pytest.raises(InputError, match="class in travel_time.*'ap'"):
         vi_ta.solve(problem, travel_time={"ap": "actual"})
+
+
+def test_app_users_relieve_the_others():
+    rows = pd.DataFrame(runpy.run_path(str(ROOT / "examples" / "app_users_in_time.py"))["rows"])
+    knowing = rows[rows["the app's times"] == "actual"]
+    assert rows["converged"].all() and (knowing["app"] <= knowing["habit"] + 0.5).all()
+    assert (knowing["habit"].diff()[1:] < 0.1).all()
+
+
+def test_plots_show_each_class():
+    pytest.importorskip("matplotlib")
+    result = vi_ta.solve(with_habits(0.2), **TIMES)
+    labels = vi_ta.plot.paths(result).axes[0].get_legend_handles_labels()[1]
+    assert labels == ["1;2;3;5 (habit)", "1;4;5 (app)", "1;2;3;5 (app)"]
 
 
 @pytest.mark.parametrize("toll", [0.01, -0.01])

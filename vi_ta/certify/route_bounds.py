@@ -1,7 +1,7 @@
 """A lower bound on the cost of every loop-free route, whatever a link costs and when.
 
 Where costs change in time, a later and dearer arrival at a junction can be the better one, and the
-cheapest route is hard to find (Orda and Rom, 1991). So there are two stages.
+cheapest route is hard to find. So there are two stages.
 
 1. A sweep backward through the steps (after Chabini, 1998) gives, for each vertex and step, a cost
    that no trip from there to the destination undercuts. It takes every link at its least cost within
@@ -335,8 +335,13 @@ def _priced(
     roads = _Roads(
         out_start, arcs[order], head, nodes, gate, by_link, lag, per_step, on_arcs, on_entry, lift
     )
-    by_step = (np.ascontiguousarray(each[:, arcs]) for each in (cost + lift, earliest, latest))
-    return roads, _Crossings(*by_step, graph.tail[arcs].astype(np.int64), head[arcs])
+    return roads, _Crossings(
+        cost=np.ascontiguousarray((cost + lift)[:, arcs]),
+        earliest=np.ascontiguousarray(earliest[:, arcs]),
+        latest=np.ascontiguousarray(latest[:, arcs]),
+        tail=graph.tail[arcs].astype(np.int64),
+        head=head[arcs],
+    )
 
 
 def route_bounds(

@@ -59,7 +59,8 @@ def departures(
     if rows["travel_time"].isna().any():
         raise InputError("These flows were not certified in time, so they have no travel times.")
     # An interval's first vehicle takes as long as the last one of the interval before.
-    first_time = rows.groupby(_TRIP)["travel_time"].shift().fillna(rows["travel_time"])
+    trip = _TRIP + ["class_id"] * ("class_id" in rows)
+    first_time = rows.groupby(trip)["travel_time"].shift().fillna(rows["travel_time"])
     rows = rows.assign(first_time=first_time)[rows["flow"] > 0]
     start = rows["start_time"].to_numpy()
     end = rows["end_time"].to_numpy()

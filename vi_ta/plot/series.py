@@ -74,7 +74,7 @@ def timed(result: Result, name: str) -> pd.DataFrame:
 
 
 def paths(result: Result, pair: tuple[object, object] | None = None) -> Figure:
-    """The flows and costs of one OD pair's paths by departure time.
+    """The flows and costs of one OD pair's paths by departure time, each class apart.
 
     Parameters
     ----------
@@ -110,9 +110,11 @@ def paths(result: Result, pair: tuple[object, object] | None = None) -> Figure:
         raise InputError(f"No path leads from zone {pair[0]} to zone {pair[1]}.")
     figure = Picture(figsize=(7.5, 5.5), layout="constrained")
     flows, costs = (canvas(ax)[1] for ax in figure.subplots(2, sharex=True))
-    busiest = table.groupby("link_sequence")["flow"].sum().nlargest(_MAX_PATHS).index
-    for number, sequence in enumerate(busiest):
-        rows = table[table["link_sequence"] == sequence]
+    name = table["link_sequence"]
+    if "class_id" in table:
+        name = name + " (" + table["class_id"].astype(str) + ")"
+    for number, sequence in enumerate(table["flow"].groupby(name).sum().nlargest(_MAX_PATHS).index):
+        rows = table[name == sequence]
         edges = np.append(rows["start_time"], rows["end_time"].iloc[-1])
         for ax, column in ((flows, "flow"), (costs, "cost")):
             ax.stairs(
