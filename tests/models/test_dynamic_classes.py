@@ -201,3 +201,57 @@ def test_the_programs_refuse_classes_and_tolls_by_time(formulation):
         vi_ta.solve(in_classes(vi_ta.examples.two_route(), {"a": 0.5, "b": 0.5}), formulation)
     with pytest.raises(InputError, match="toll"):
         vi_ta.solve(peak_charge(), formulation)
+
+
+@pytest.mark.parametrize("formulation", ["ctm-vi", "ctm-optimum"])
+def test_without_classes_a_bus_lane_stays_empty(formulation):
+    links = ROAD | {"free_flow_time": [60, 100], "allowed_uses": ["bus", None]}
+    with pytest.warns(vi_ta.InputWarning, match="not open to cars"):
+        problem = vi_ta.Problem(links, TRIP | {"volume": [20]}, time_unit="s")
+    result = vi_ta.solve(problem, formulation, **TIMES)
+    assert result.converged and result.totals["vehicle_time"] == approx(20 * 100)
+
+
+def test_a_signal_costs_websters_mean_delay():
+    """Red for half of a 60 s cycle, at a third of the saturation flow: 60 / 2 * (1/2)^2 / (2/3)."""
+    signals = {"link_id": [1], "cycle": 60, "green_start": 0, "green": 30}
+    links = ROAD | {"free_flow_time": [60]}
+    problem = vi_ta.Problem(links, TRIP | {"volume": [100]}, signals=signals, time_unit="s")
+    result = vi_ta.solve(problem, step=5, interval=60)
+    assert result.settings["read_at"] == "mean" and result.od["cost"][5] == approx(60 + 11.25)
+
+
+def tolled_grid(seed):
+    """Two classes on a small grid, with tolls that come and go; and the same on all its routes."""
+    random = np.random.default_rng(seed)
+    base = vi_ta.examples.grid(3, dynamic=True, load=0.5, duration=240)
+    links = base.links.assign(toll=random.choice([0, 0, 1], len(base.links)))
+    start = random.uniform(0, 300, 6)
+    changes = {"link_id": random.choice(links["link_id"], 6, False), "start_time": start}
+    changes |= {"end_time": start + 150, "toll": random.choice([0, 3], 6)}
+    problem = in_classes(base, {"a": 0.5, "b": 0.3}, pce=[1, 2], toll_factor=[10, 60])
+    problem = problem.replace(links=links, changes=changes)
+    routes = vi_ta.solve(problem, k_shortest=50, max_iterations=0).paths
+    listed = routes[["class_id", "o_zone_id", "d_zone_id", "link_sequence"]].drop_duplicates()
+    return problem, problem.replace(paths=listed)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("formulation", "options"),
+    [
+        ("ctm-vi", {"read_at": "mean", "travel_time": {"b": "instantaneous"}}),
+        ("point-queue-vi", {"link_cost": lambda cells, traffic: np.sqrt(traffic.time)}),
+        ("departure-time", {"read_at": "mean"}),
+    ],
+)
+def test_the_gap_by_search_is_that_over_a_list_of_all_routes(formulation, options):
+    problem, listed = tolled_grid(3)
+    due = {"demand": problem.demand.assign(arrival_time=300)}
+    problem, listed = problem.replace(**due), listed.replace(**due)
+    options = options | {"interval": 60, "step": 20}
+    result = vi_ta.solve(problem, formulation, method="msa", max_iterations=1, **options)
+    over_list = vi_ta.check(listed, result.paths, formulation=formulation, **options)
+    assert result.certificate.relative_gap == approx(over_list.relative_gap)
+    assert result.history["relative_gap"].min() == approx(over_list.relative_gap)
+    assert over_list.relative_gap > 1e-4

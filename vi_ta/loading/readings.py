@@ -34,7 +34,9 @@ class Timing(NamedTuple):
 
     def every_step(self, cells: Cells) -> Timing:
         """With a vehicle for each step of an interval."""
-        steps = np.arange(cells.departures.count * cells.per_interval, dtype=float) + (not self.leads)
+        steps = np.arange(cells.departures.count * cells.per_interval, dtype=float) + (
+            not self.leads
+        )
         leave = steps.reshape(-1, cells.per_interval)
         return self._replace(reading=Sampling(leave, self.reading.actual))
 

@@ -181,12 +181,12 @@ def _by_destination(cells: Cells) -> _Arcs:
     graph = network.graph
     zones, copy = np.unique(pairs.destination, return_inverse=True)
     first_vertex = np.arange(len(zones)) * graph.vertices
-    offset = np.repeat(first_vertex, len(graph.tail))
-    link = np.append(np.arange(network.size), np.full(len(graph.tail) - network.size, -1))
+    arcs = np.flatnonzero(network.open_arcs(cells.problem.user_classes.allowed[0]))
+    offset = np.repeat(first_vertex, len(arcs))
     return _Arcs(
-        tail=np.tile(graph.tail, len(zones)) + offset,
-        head=np.tile(graph.head, len(zones)) + offset,
-        link=np.tile(link, len(zones)),
+        tail=np.tile(graph.tail[arcs], len(zones)) + offset,
+        head=np.tile(graph.head[arcs], len(zones)) + offset,
+        link=np.tile(np.where(arcs < network.size, arcs, -1), len(zones)),
         source=first_vertex[copy] + graph.source[pairs.origin],
         sinks=first_vertex + graph.sink[zones],
     )
