@@ -57,9 +57,8 @@ def chosen_pairs(problem: Problem, of: Sequence[object] | None) -> tuple[Problem
         if odd := [x for x in of if not isinstance(x, tuple | list) or len(x) != len(known)]:
             raise InputError(f"{odd[0]!r} is no OD pair of this problem.")
         wanted = np.zeros((3, len(of)), np.int64)
-        wanted[-len(known) :] = [
-            ids.find(k, np.array([x[n] for x in of], object)) for n, k in enumerate(known)
-        ]
+        named = np.array(of, object).reshape(len(of), len(known)).T
+        wanted[-len(known) :] = list(map(ids.find, known, named))
     legal = (wanted >= 0).all(axis=0) & (wanted[1] != wanted[2])
     legal &= ~problem.confined[wanted[0]] | (own.find(*wanted) >= 0)
     every = _with_pairs(problem, wanted[:, legal])

@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from .._util.arrays import Floats
+from .._util.arrays import Floats, totals
 from .._util.clock import Clock
 from ..certify.certificate import infeasible
 from ..errors import InputError
@@ -20,9 +21,9 @@ from ..methods.design.bracketing import BRACKETING
 from ..methods.design.search import Search
 from ..methods.driver import side_solve
 from ..methods.method import Task
-from ..models.model import Report
+from ..models.model import Model, Report
 from ..models.static.designed import Design
-from ..problem.link_values import ENDS
+from ..problem.link_values import ENDS, LinkValues
 from ..programs.design.reduction import DesignClaim, DesignModel
 from ..results.result import Result
 from .link_flows import Finding
@@ -32,8 +33,9 @@ _SAME = 1e-9  # of a value, or of 1: the rounding by which a design may pass its
 _FLOWS_UNREAD = "Only the design is read. Its equilibrium was solved for afresh."
 
 
-def of_design(model: DesignModel, given: Flows, reading: Reading, clock: Clock) -> Finding:
+def of_design(model: Model, given: Flows, reading: Reading, clock: Clock) -> Finding:
     """`clock` limits the search for our own design, and not the equilibrium of theirs."""
+    assert isinstance(model, DesignModel)
     upper = model.upper
     none = upper.design_of(np.zeros(upper.size))
     theirs = none._replace(
@@ -83,11 +85,11 @@ def _part(model: DesignModel, given: Flows, name: str, none: Design, reading: Re
         given = given[[column for column in given if column in ("link_id", *ENDS, name)]]
     elif len(model.upper.design) > 1:
         raise InputError(f"Give the design as a table with {' and '.join(model.upper.design)}.")
-    values = problem.link_values(_as_numbers(given), name, np.nan, signed=True)
+    values = problem.link_values(cast(LinkValues, _as_numbers(given)), name, np.nan, signed=True)
     return np.where(np.isnan(values), getattr(none, name), values)
 
 
-def _as_numbers(given: Flows) -> Flows:
+def _as_numbers(given: object) -> object:
     """With 1 and 0 for the true and false that a result's `built` holds."""
 
     def number(cell: object) -> object:
@@ -110,7 +112,7 @@ def _demand(model: DesignModel, given: Flows) -> Floats:
     if (place < 0).any():
         name = theirs.pair_name(int(place.argmin()))
         raise InputError(f"The pair {name} has no trips in the prior, so it can be given none.")
-    return np.bincount(place, pairs.volume, len(problem.pairs))
+    return totals(place, pairs.volume, len(problem.pairs))
 
 
 def _differences(model: DesignModel, theirs: Design, nearest: Design) -> list[str]:

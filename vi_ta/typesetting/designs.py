@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import cvxpy as cp
 
 from ..language.statement import named_terms
 from ..programs.design.reduction import DesignReduction
+from ..programs.static.outer import OuterProgram
 from .formulas import cost_formula
 from .notation import Plain, Row, Section
 from .rows import outline
@@ -29,8 +32,8 @@ def design_sections(reduction: DesignReduction, notation: Plain, is_small: bool)
         f"The link flows f are the user equilibrium with {under}. They are not chosen, and neither "
         "are their totals." + " They must also be the system optimum." * drivers.optimal
     )
-    if not is_small:
-        return [Section("", verbatim=outline(upper)), Section(response)]
+    if not is_small:  # An outline reads only the statement, which both kinds of program have.
+        return [Section("", verbatim=outline(cast(OuterProgram, upper))), Section(response)]
     links = problem.network.link_ids
     pairs = list(zip(*problem.pair_labels().values(), strict=True))
     labels = {name: pairs if name == "demand" else [[a] for a in links] for name in drivers.design}

@@ -39,7 +39,9 @@ _SHRUNK = (
 _OFF_THE_EDGE = 0.25  # of a range: a split leaves at least so much on each side
 _MOST_BOXES = 200_000  # that wait, which take some hundreds of megabytes
 _CUTS = 6  # the latest points at which a curved objective's tangents are kept
-_BOXES_A_REPORT = 10
+_BOXES_A_REPORT = 10  # between two iterates, which is a few tenths of a second
+
+_Rows = tuple[Floats, Floats | float]  # a matrix, and the most that it may give
 
 
 def can_branch(search: Search) -> bool:
@@ -106,7 +108,7 @@ class Boxes:
         trips = np.zeros(polytope.root)
         np.add.at(trips, polytope.pair_vertex, model.demand)
         cheapest = (model.pce[model.pair_class] * model.demand) @ potential[polytope.pair_vertex]
-        equal = [
+        equal: list[_Rows] = [
             (polytope.inflow @ h, trips),
             (f - cars @ h, 0),
             (point[upper.flows] - f[: upper.drivers.routes.links], 0),
@@ -120,7 +122,7 @@ class Boxes:
             (point[TOTAL_COST] + worth * point[REVENUE] - cheapest, 0),
         ]
         below = (polytope.inflow.T @ potential - on_link.T @ (s + worth * toll), fixed)
-        self.rows = [*equal, below]
+        self.rows: list[_Rows] = [*equal, below]
         self.equal = sum(len(np.atleast_2d(rows)) for rows, _ in equal)
 
     def _program(self, box: Floats, points: list[Floats]) -> LinearBound:
@@ -130,7 +132,7 @@ class Boxes:
         flows = np.minimum(xs * ks, self.search.cars)
         times = np.array([cost.value(end) for end in xs])
         chord = np.divide(times[1] - times[0], xs[1] - xs[0], out=0 * xs[0], where=xs[1] > xs[0])
-        rows = [*self.rows, (s - chord[:, None] * x, times[0] - chord * xs[0])]
+        rows: list[_Rows] = [*self.rows, (s - chord[:, None] * x, times[0] - chord * xs[0])]
         for at in xs[0] + np.outer(_TANGENTS, xs[1] - xs[0]):
             time, slope = cost.value(at), finite_slope(cost, at)
             rows.append((slope[:, None] * x - s, slope * at - time))

@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize
 
-from ..._util.arrays import Floats
+from ..._util.arrays import Bools, Floats
 from ...costs.base import finite_slope
 from ...programs.design.upper_level import REVENUE, TOTAL_COST
 from .adjoint import Linearised
@@ -104,7 +104,7 @@ def descend(
     def gradient(scaled: Floats) -> Floats:
         return slopes(scaled, upper.objective.slopes(at(scaled).point).toarray())[0]
 
-    def rows_of(kind: str, chosen: Floats, start: Floats) -> dict[str, object]:
+    def rows_of(kind: str, chosen: Bools, start: Floats) -> dict[str, object]:
         rows = upper.rows
         assert rows is not None
 

@@ -174,7 +174,7 @@ class Projects:
     def _knapsack(self, prices: _Prices, low: Floats, high: Floats) -> tuple[float, Floats, float]:
         """A bound; what each undecided project adds to it if built; and the budget's multiplier."""
         free = low < high
-        left = self.budget - self.price_tags @ low
+        left = float(self.budget - self.price_tags @ low)
         rate = _critical_rate(-prices.net[free], self.price_tags[free], left)
         change = np.where(free, prices.net + rate * self.price_tags, 0.0)
         return (

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._util.arrays import Floats
 from ...certify import wardrop
-from ...certify.certificate import infeasible, ratio
+from ...certify.certificate import Certificate, infeasible, ratio
 from ...errors import InputError
 from ...language.equilibrium import equilibrium_of
 from ...models.model import Model, Report
@@ -76,12 +76,12 @@ class DesignModel(StaticModel):
             )
         if broken or not judged.certificate.feasible:
             return Report(infeasible([*judged.certificate.violations, *broken]), notes=claim.notes)
-        certificate = replace(judged.certificate, **self._figures(claim, point))
+        certificate = self._of_design(judged.certificate, claim, point)
         judged = self._with_columns(replace(judged, certificate=certificate), point)
         notes = (*upper.drivers.notes, *claim.notes)
         return Report(certificate, static_tables(problem, seen, judged), notes)
 
-    def _figures(self, claim: DesignClaim, point: Floats) -> dict[str, object]:
+    def _of_design(self, proof: Certificate, claim: DesignClaim, point: Floats) -> Certificate:
         upper = self.upper
         objective = float(upper.objective.value(point)[0])
         # A bound that a design beats is wrong, and proves nothing.
@@ -100,11 +100,9 @@ class DesignModel(StaticModel):
         if claim.before is not None and "demand" not in upper.design:
             details["travel_cost_before"] = float(claim.before[TOTAL_COST])
         details["travel_cost"] = float(point[TOTAL_COST])
-        return {
-            "objective": objective,
-            "lower_bound": bound if bounded else None,
-            "details": details,
-        }
+        return replace(
+            proof, objective=objective, lower_bound=bound if bounded else None, details=details
+        )
 
     def _with_columns(self, judged: wardrop.Judgement, point: Floats) -> wardrop.Judgement:
         upper = self.upper
