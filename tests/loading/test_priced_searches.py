@@ -7,10 +7,10 @@ import pytest
 from pytest import approx
 
 import vi_ta
-from vi_ta.certify.fares import ArrivalCost, EntryCosts, Fare, Sampling, Sought
 from vi_ta.certify.route_bounds import route_bounds
 from vi_ta.certify.time_search import least_costs_in_time
 from vi_ta.extend import DynamicModel, Traffic
+from vi_ta.problem.fares import ArrivalCost, EntryCosts, Fare, Sampling, Sought
 
 STEPS = 40
 KINDS = ["tolls", "by time", "mean", "own cost", "subsidies", "overtaking", "due", "at departure"]

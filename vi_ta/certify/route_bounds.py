@@ -28,7 +28,7 @@ from .._util.arrays import Bools, Floats, Index, Ints, grouped
 from .._util.clock import interruptible
 from .._util.compiled import in_place, inlined, kernel
 from ..problem import Problem
-from .fares import ArrivalCost, EntryCosts, Fare, Sampling, Sought, keeps_order
+from ..problem.fares import ArrivalCost, EntryCosts, Fare, Sampling, Sought, keeps_order
 
 MAX_ROUTES = 50_000  # partial routes for one pair and interval: some tens of milliseconds
 _RIVALS = 64  # the latest routes at a vertex, with which a new one is compared

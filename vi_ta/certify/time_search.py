@@ -19,8 +19,8 @@ from .._util.arrays import Floats, Index, Ints, grouped
 from .._util.clock import interruptible
 from .._util.compiled import inlined, kernel
 from ..problem import Problem
+from ..problem.fares import Fare, Sought
 from ..problem.paths import PathSet
-from .fares import Fare, Sought
 from .route_bounds import route_bounds
 
 _PIECE = 2_000_000  # arcs times departures: about 50 ms of searching

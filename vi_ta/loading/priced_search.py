@@ -15,7 +15,7 @@ import numpy as np
 
 from .._util.arrays import Bools, Floats, Index, Ints, grouped
 from .._util.compiled import helper, in_place, inlined, kernel
-from ..certify.fares import ArrivalCost, EntryCosts
+from ..problem.fares import ArrivalCost, EntryCosts
 from .times import Arcs, Origins, Timetable
 
 _MAX_ROUTES = 20_000  # partial routes, after which a search is cut short: some milliseconds

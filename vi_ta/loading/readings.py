@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..certify.fares import EntryCosts, Sampling
 from ..errors import InputError, unknown
 from ..problem import Problem, ids
+from ..problem.fares import EntryCosts, Sampling
 from .cells import Cells
 
 TravelTime = str | Mapping[object, str]

@@ -11,8 +11,8 @@ import numpy as np
 from .._util import workers
 from .._util.arrays import Floats, Ints, gather, grouped, rows, starts
 from .._util.clock import interruptible
-from ..certify.fares import Fare, Sampling, Sought, keeps_order
 from ..problem import Problem
+from ..problem.fares import Fare, Sampling, Sought, keeps_order
 from ..problem.paths import PathSet, first_alike
 from .cells import Cells
 from .priced_search import Goal, Prices, cheapest_routes, entry_sums, floors_of

@@ -15,7 +15,6 @@ from ..._util.arrays import Floats, Ints
 from ..._util.options import number
 from ...certify import time_search
 from ...certify.certificate import ratio
-from ...certify.fares import SAME_COST, Fare, Sought
 from ...certify.feasibility import ROUNDING, path_violations
 from ...certify.route_bounds import route_bounds
 from ...errors import some, unknown
@@ -25,6 +24,7 @@ from ...loading.steps import choose_step
 from ...loading.traffic import NodeModel, Traffic
 from ...problem import Problem
 from ...problem.diagrams import read_diagrams
+from ...problem.fares import SAME_COST, Fare, Sought
 from ...problem.paths import PathFlows, PathSet
 from ...problem.table import Table
 from ...problem.timing import common_length

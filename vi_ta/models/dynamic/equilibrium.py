@@ -15,7 +15,6 @@ from ..._util.clock import running_clock
 from ...certify import dynamic as certify
 from ...certify import time_search
 from ...certify.certificate import Certificate, infeasible, ratio
-from ...certify.fares import EntryCosts, Fare, keeps_order
 from ...certify.feasibility import path_violations
 from ...certify.loadings import loading_violations
 from ...certify.paths import class_gaps, wardrop_on_paths
@@ -26,6 +25,7 @@ from ...loading.readings import TravelTime
 from ...loading.routes import ROUNDING, RouteTimes
 from ...loading.traffic import NodeModel, Traffic, TrafficModel
 from ...problem import Problem, ids
+from ...problem.fares import EntryCosts, Fare, keeps_order
 from ...problem.paths import PathFlows, PathSet
 from ...problem.table import Table
 from ...problem.timing import Departures

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..._util.arrays import Bools, Floats, Ints
-from ...certify.fares import ArrivalCost
 from ...errors import InputError
 from ...problem import Problem
+from ...problem.fares import ArrivalCost
 from ...problem.path_table import read_path_rows
 from ...problem.table import Table
 from ...problem.timing import MAX_ENTRIES, Departures

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._util.arrays import Floats
-from ...certify.fares import EntryCosts, Fare
 from ...loading.cells import Cells
 from ...loading.readings import Timing, tolls_by_time
+from ...problem.fares import EntryCosts, Fare
 from ...problem.paths import PathSet
 from ...problem.turns import Turns
 from ..charges import Charges

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._util.arrays import Bools, Floats, Ints
-from ..problem import Problem
+from .problem import Problem
 
 SAME_COST = 1e-12  # a route that is cheaper by a smaller share may be a known one, summed otherwise
 _OVERTAKING = 1e-9  # steps, by which rounding may let a later vehicle leave a link first
