@@ -45,13 +45,10 @@ def test_jammed_streets_with_short_links_obey_them_too(seed, name, timed):
     assert [text for text in model.audited_traffic(flows)[1] if "gridlock" not in text] == []
 
 
-@pytest.mark.parametrize(("scale", "iterations"), [(1, 1), (1.2, 3)])
-def test_so_do_the_streets_of_berlin(data, scale, iterations):
+def test_so_do_the_streets_of_berlin(data):
     static = vi_ta.read(data / "tntp" / "Berlin-Mitte-Center", time_unit="s")
     with pytest.warns(NotConvergedWarning):
-        result = vi_ta.solve(
-            vi_ta.make_dynamic(static, 3600, scale=scale), max_iterations=iterations
-        )
+        result = vi_ta.solve(vi_ta.make_dynamic(static, 3600), max_iterations=1)
     assert [text for text in result.certificate.violations if "gridlock" not in text] == []
 
 

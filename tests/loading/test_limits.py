@@ -80,6 +80,11 @@ def test_a_closure_after_the_last_departure_is_waited_out(formulation):
     assert result.converged and result.links["time"].max() > 9000
 
 
+def test_a_closure_that_never_ends_is_named():
+    with pytest.warns(NotConvergedWarning, match=r"the changes still close 2 \(2 -> 3\)"):
+        vi_ta.solve(road(changes=change(600, 1e9, exit_capacity=0)), max_iterations=1)
+
+
 def test_an_idle_route_is_costed_with_its_closure():
     links = {"from_node_id": 1, "to_node_id": 2, "free_flow_time": [60, 200], "capacity": 1800}
     demand = trips((1, 2, 300), start_time=0, end_time=1800)
@@ -111,6 +116,22 @@ def test_turns_with_different_greens_each_wait_for_their_own(formulation):
     assert set(result.links["link_id"]) == {1, 2, 3}
     assert result.totals["delay"] == approx(600 * 11.25 + 300 * 16, rel=0.01)
     assert vi_ta.check(problem, result.paths, formulation, step=2).relative_gap < 1e-9
+
+
+def test_a_turn_signal_steers_route_choice_and_results_name_no_bay():
+    links = ROAD | {
+        "from_node_id": [1, 2, 2],
+        "to_node_id": [2, 3, 3],
+        "free_flow_time": [60, 60, 65],
+    }
+    signals = SIGNAL | {"link_id": [1], "to_link_id": 2}
+    demand = trips((1, 3, 30), start_time=0, end_time=600)
+    problem = vi_ta.Problem(links, demand, time_unit="s", signals=signals)
+    result = vi_ta.solve(problem, "ltm-vi", interval=60)
+    # The quicker road costs 7.5 s at red even when it is empty.
+    assert result.converged and set(result.paths.query("flow > 1e-6")["link_sequence"]) == {"1;3"}
+    checked = vi_ta.check(problem, result)
+    assert set(checked.tables["links"]["link_id"]) == {1, 2, 3}
 
 
 def test_a_node_model_learns_its_node_and_the_time():

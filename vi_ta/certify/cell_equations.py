@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from .._util.arrays import Floats
-from .cell_replay import Replay, Trips, follow_paths, replay_cells
+from .cell_replay import CellReplay, PathTurns, follow_paths, replay_cells
 from .loading_audit import TIME_ERROR, Equation, LoadingAudit, by_link
 
 
@@ -16,13 +16,13 @@ class CellAudit(LoadingAudit):
     """Each cell passes min(sending, receiving), and the same share of every path's vehicles."""
 
     @cached_property
-    def _replay(self) -> Replay:
+    def _replay(self) -> CellReplay:
         return replay_cells(self.links, self.inflow, self.outflow, self.exit_limit)
 
     def link_ends(self) -> tuple[Floats, Floats]:
         return self._replay.sending, self._replay.supply
 
-    def misrouted(self, trips: Trips) -> Iterator[Floats]:
+    def misrouted(self, trips: PathTurns) -> Iterator[Floats]:
         demand = self.in_pieces(trips, partial(follow_paths, self.links, self._replay, trips))
         demand -= self.demand
         yield demand

@@ -26,7 +26,7 @@ class ReplayLinks(NamedTuple):
     ordered: Ints  # whether it is an origin queue whose one cell holds only what it can send
 
 
-class Replay(NamedTuple):
+class CellReplay(NamedTuple):
     """What the equations make of the flows into and out of each link."""
 
     sending: Floats
@@ -38,10 +38,12 @@ class Replay(NamedTuple):
 
 
 @kernel
-def replay_cells(links: ReplayLinks, inflow: Floats, outflow: Floats, exit_limit: Floats) -> Replay:
+def replay_cells(
+    links: ReplayLinks, inflow: Floats, outflow: Floats, exit_limit: Floats
+) -> CellReplay:
     """Move the vehicles inside each link by min(sending, receiving), from the flows at its ends."""
     steps = inflow.shape[1]
-    found = Replay(
+    found = CellReplay(
         np.empty(inflow.shape),
         np.empty(inflow.shape),
         np.empty(inflow.shape),
@@ -91,7 +93,7 @@ def _receiving(capacity: float, wave: float, room: float) -> float:
     return min(capacity, wave * max(room, 0.0)) if wave > 0 else capacity
 
 
-class Trips(NamedTuple):
+class PathTurns(NamedTuple):
     """Paths as their turns, from the last back to that out of the origin queue."""
 
     start: Ints
@@ -105,7 +107,7 @@ class Trips(NamedTuple):
 
 @kernel
 def follow_paths(
-    links: ReplayLinks, replay: Replay, trips: Trips, demand: Floats, first: int, last: int
+    links: ReplayLinks, replay: CellReplay, trips: PathTurns, demand: Floats, first: int, last: int
 ) -> None:
     """Add to `demand`, by turn and step, that of the paths `order[first:last]`.
 
@@ -132,7 +134,9 @@ def follow_paths(
 
 
 @helper
-def _depart(links: ReplayLinks, replay: Replay, trips: Trips, p: Index, inflow: Floats) -> None:
+def _depart(
+    links: ReplayLinks, replay: CellReplay, trips: PathTurns, p: Index, inflow: Floats
+) -> None:
     """Add path p's vehicles as they enter the cell of their origin queue."""
     queue = trips.turn_link[trips.turns[trips.start[p + 1] - 1]]
     intervals = trips.departing.shape[1]
@@ -160,7 +164,7 @@ def _depart(links: ReplayLinks, replay: Replay, trips: Trips, p: Index, inflow: 
 
 @helper
 def _carry(
-    links: ReplayLinks, replay: Replay, i: Index, flow: Floats, onward: Floats, demand: Floats
+    links: ReplayLinks, replay: CellReplay, i: Index, flow: Floats, onward: Floats, demand: Floats
 ) -> None:
     """Take `flow` through link i, add what leaves to `onward`, and clear `flow`."""
     same_step = max(1 - links.free_time[i], 0.0)

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._util.arrays import Floats
 from .._util.compiled import kernel
-from .cell_replay import Trips
+from .cell_replay import PathTurns
 from .loading_audit import LoadingAudit, by_link
 
 
@@ -51,7 +51,7 @@ class CurveAudit(LoadingAudit):
             supply[real] = np.minimum(room, links.capacity[real, None])
         return np.minimum(front, self.exit_limit), supply
 
-    def misrouted(self, trips: Trips) -> Iterator[Floats]:
+    def misrouted(self, trips: PathTurns) -> Iterator[Floats]:
         link = self.model.turn_from
         entered, left, front = self._ends
         claimed = by_link(self.traffic.turn_inflow)
@@ -71,7 +71,9 @@ class CurveAudit(LoadingAudit):
 
 
 @kernel
-def _follow_in_order(moment: Floats, trips: Trips, entering: Floats, first: int, last: int) -> None:
+def _follow_in_order(
+    moment: Floats, trips: PathTurns, entering: Floats, first: int, last: int
+) -> None:
     """Add to `entering`, by turn and step, the vehicles of the paths `order[first:last]`.
 
     A path's count of exits from a link is its count of entries at the `moment` of its turn. Paths

@@ -43,6 +43,11 @@ def traffic_violations(
             f"links {some(map(network.link_name, fullest), len(fullest), 5)}"
         )
         end = cells.times(len(traffic.inflow) + 1)[-1]
+        if (changes := problem.timed_changes) is not None:
+            shut = np.fmin(changes.capacity, changes.exit_capacity) == 0
+            if len(rows := np.flatnonzero(shut & (changes.start < end) & (end < changes.end))):
+                names = some(map(network.link_name, changes.link[rows]), len(rows), 5)
+                where += f", and the changes still close {names}"
         if cycle := gridlock(cells, traffic):
             return [f"gridlock: {cycle}. At {end:g} s, {where}. {GRIDLOCK_ADVICE}"]
         if len(traffic.inflow) < cells.steps:

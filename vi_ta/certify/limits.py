@@ -168,6 +168,6 @@ def stopped_times(inflow: Floats, link: Prospect, free_time: float, shift: float
     j = serving[np.searchsorted(serving, soonest)]
     leaves = np.maximum(ready, j + np.maximum(count - gone[j], 0.0) / rate[j])
     nearest = np.minimum(np.floor(middle + 0.5).astype(int), steps)
-    time = np.bincount(nearest, np.diff(t) * (leaves - middle), steps + 1)
+    time = np.bincount(nearest, np.diff(t) * (leaves - middle), steps + 1).astype(float)
     time[0] *= 2
     return time

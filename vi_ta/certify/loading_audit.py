@@ -25,7 +25,7 @@ from ..problem import Problem
 from ..problem.diagrams import Diagrams
 from ..problem.paths import PathFlows
 from . import node_rules
-from .cell_replay import ReplayLinks, Trips, waiting_times
+from .cell_replay import PathTurns, ReplayLinks, waiting_times
 from .limits import AuditedLimits, stopped_times
 from .node_rules import NO_TURN, NodeStates
 
@@ -179,7 +179,7 @@ class LoadingAudit(ABC):
         """What each link can send within `exit_limit`, and what it has room to receive."""
 
     @abstractmethod
-    def misrouted(self, trips: Trips) -> Iterator[Floats]:
+    def misrouted(self, trips: PathTurns) -> Iterator[Floats]:
         """By turn and step: how far what the loading claims is from what the paths' vehicles do."""
 
     def time_equations(self, supply: Floats) -> Iterator[Equation]:
@@ -200,7 +200,7 @@ class LoadingAudit(ABC):
             time[a] = stopped_times(self.inflow[a], ahead, self.links.free_time[a], shift)
         return time
 
-    def in_pieces(self, trips: Trips, follow: Callable[[Floats, int, int], None]) -> Floats:
+    def in_pieces(self, trips: PathTurns, follow: Callable[[Floats, int, int], None]) -> Floats:
         """What `follow` adds up by turn and step, called for a few of the paths at a time."""
         found = np.zeros_like(self.demand)
         paths = len(trips.order)
@@ -216,7 +216,7 @@ class LoadingAudit(ABC):
         passed *= self.demand
         return self.summed(self.model.turn_to, passed)
 
-    def _trips(self, departing: Floats, departed: Floats) -> Trips:
+    def _trips(self, departing: Floats, departed: Floats) -> PathTurns:
         model = self.model
         paths = self.flows.paths
         # Each path's columns, with its origin queue in front. Reversed, the last path comes first.
@@ -233,7 +233,7 @@ class LoadingAudit(ABC):
         text = turns.tobytes()
         cuts = (turns.itemsize * start).tolist()
         order = np.array(sorted(range(len(paths)), key=lambda p: text[cuts[p] : cuts[p + 1]]))
-        return Trips(
+        return PathTurns(
             start,
             turns,
             order,

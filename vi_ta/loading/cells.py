@@ -18,7 +18,7 @@ from ..problem.timing import (
     seconds_a_unit,
     whole_above,
 )
-from .limits import Limits, refuse_limits
+from .limits import StepLimits, refuse_limits
 from .steps import (
     cells_of_length,
     check_crossing,
@@ -118,7 +118,7 @@ class Cells:
         In the problem's unit of time.
     layout : Layout
         The cells as arrays.
-    limits : Limits
+    limits : StepLimits
         What the problem's changes and signals leave of the links' capacities, step by step.
 
     Examples
@@ -174,7 +174,7 @@ class Cells:
         count = self._cell_counts(np.ones(len(fitting)) if whole_links else np.maximum(fitting, 1))
         self.layout = self._layout(count, origin_queue == "shared", float(fade))
         self.steps = self._steps()
-        self.limits = Limits(problem, self.diagrams.capacity, self.departures.begin, self.step)
+        self.limits = StepLimits(problem, self.diagrams.capacity, self.departures.begin, self.step)
         self.notes += self.limits.notes(self.departures.end)
         if self.short.any():
             self.notes += (
@@ -320,3 +320,13 @@ class Cells:
         target = np.append(layout.outward, -1)[place - layout.turn_start[source]]
         target[layout.turn_start[1:] - 1] = -1
         return source, target
+
+    def require_plain(self, formulation: str) -> None:
+        """Refuse short links, shared origin queues, merge priorities, changes and signals, for a
+        `formulation` that restates the cell equations without them."""
+        refuse_limits(self.problem)
+        check_crossing(self.problem, self.diagrams, self.step)
+        if self.layout.shared:
+            raise InputError(f"{formulation} does not take origin_queue='shared'.")
+        if not np.array_equal(self.layout.priority, self.layout.capacity):
+            raise InputError(f"{formulation} does not take the links' merge_priority.")

@@ -164,6 +164,20 @@ def _offer(
             nodes.unsettled[layout.head[i]] = True
 
 
+@inlined
+def _last_to_leave(counts: Counts, entering: Floats, i: Index, t: Index, amount: float) -> float:
+    """The moment of entry up to which the first `amount` vehicles of link i's turn t reach."""
+    at, reach = counts.gone[t], counts.reach[i]
+    while at < reach and amount < counts.front[t]:
+        k = int(at)
+        entered = (k + 1 - at) * entering[k, t]
+        if entered > amount:
+            return float(min(at + amount / entering[k, t], reach))
+        amount -= entered
+        at = k + 1.0
+    return float(reach)
+
+
 @helper
 def _take(
     layout: Layout,
@@ -174,29 +188,32 @@ def _take(
     per_interval: int,
     i: Index,
     t: Index,
-    amount: float,
-) -> float:
-    """Add the first `amount` vehicles of link i's turn t to `arriving`. Returns how far they reach."""
+    until: float,
+) -> None:
+    """Add to `arriving` those of link i's turn t who entered before `until`, and have not left."""
     onward = parts.onward[parts.turn_start[t] : parts.turn_start[t + 1]]
-    left = np.inf if amount >= counts.front[t] else amount
-    at, reach = counts.gone[t], counts.reach[i]
-    while at < reach:
+    arriving = counts.arriving
+    at = counts.gone[t]
+    while at < until:
         k = int(at)
-        end = min(k + 1.0, reach)
-        if entering[k, t] > 0:
-            if (end - at) * entering[k, t] > left:
-                reach = end = min(at + left / entering[k, t], end)
-            part = end - at
-            left = max(left - part * entering[k, t], 0.0)
-            if i < layout.links:
-                row = rings.pool[_ring_row(parts, rings, t, k)]
-            else:
+        if i >= layout.links:  # an origin's entries are the same throughout an interval
+            interval = k // per_interval
+            end = min(float((interval + 1) * per_interval), until)
+            if entering[k, t] > 0:
                 first = parts.turn_start[t] - parts.link_start[layout.links]
-                row = parts.departing[k // per_interval, first : first + len(onward)]
-            for g in range(len(onward)):
-                counts.arriving[onward[g]] += part * row[g]
+                row = parts.departing[interval, first : first + len(onward)]
+                for g in range(len(onward)):
+                    arriving[onward[g]] += (end - at) * row[g]
+        else:  # those who leave in one step have mostly entered in two, which are taken together
+            end = min(k + 2.0, until)
+            part = (min(k + 1.0, end) - at) * (entering[k, t] > 0)
+            later = end - (k + 1) if end > k + 1 and entering[k + 1, t] > 0 else 0.0
+            if part > 0 or later > 0:
+                row = rings.pool[_ring_row(parts, rings, t, k if part > 0 else k + 1)]
+                after = rings.pool[_ring_row(parts, rings, t, k + 1 if later > 0 else k)]
+                for g in range(len(onward)):
+                    arriving[onward[g]] += part * row[g] + later * after[g]
         at = end
-    return float(at)
 
 
 @helper
@@ -242,7 +259,8 @@ def _pass_through(
             t = layout.turn_start[i] + layout.out_index[a]
             amount = nodes.passing[i] * nodes.demand[t]
             if amount > 0:
-                _take(layout, parts, rings, counts, entering, plan.per_interval, i, t, amount)
+                until = _last_to_leave(counts, entering, i, t, amount)
+                _take(layout, parts, rings, counts, entering, plan.per_interval, i, t, until)
         difference = before = 0.0
         for t in range(layout.turn_start[a], layout.turn_start[a + 1]):
             arriving = counts.arriving[parts.turn_start[t] : parts.turn_start[t + 1]]
@@ -287,12 +305,26 @@ def _move(
     for i in range(len(layout.lag)):
         record.outflow[s, i] = nodes.passing[i] * nodes.sending[i]
         moved += record.outflow[s, i]
-        for t in range(layout.turn_start[i], layout.turn_start[i + 1]):
+        onto = layout.outward[
+            layout.out_start[layout.head[i]] : layout.out_start[layout.head[i] + 1]
+        ]
+        for j, t in enumerate(range(layout.turn_start[i], layout.turn_start[i + 1])):
             amount = nodes.passing[i] * nodes.demand[t]
             if amount > 0:
-                counts.gone[t] = _take(
-                    layout, parts, rings, counts, record.entering, plan.per_interval, i, t, amount
-                )
+                until = _last_to_leave(counts, record.entering, i, t, amount)
+                if j == len(onto) or layout.through[onto[j]] == 0:  # a short link has them already
+                    _take(
+                        layout,
+                        parts,
+                        rings,
+                        counts,
+                        record.entering,
+                        plan.per_interval,
+                        i,
+                        t,
+                        until,
+                    )
+                counts.gone[t] = until
             counts.waiting[t] = max(counts.front[t] - amount, 0.0)
             if counts.waiting[t] == 0:
                 counts.gone[t] = counts.reach[i]
@@ -300,7 +332,8 @@ def _move(
         counts.fed[i] = counts.reach[i]
     for i in range(len(layout.lag)):
         if i < layout.links and record.inflow[s, i] > 0:
-            _store(layout, parts, rings, counts, record.entering, i, s)
+            if layout.through[i] == 0:
+                _store(layout, parts, rings, counts, record.entering, i, s)
             counts.room[i] -= record.inflow[s, i]
         left |= counts.fed[i] < counts.busy[i]
     return moved, left

@@ -23,7 +23,7 @@ class LimitTable(NamedTuple):
     exit: Floats
 
 
-class Limits:
+class StepLimits:
     """A step that is partly green, or partly within a change, has that share of the capacity.
 
     Attributes

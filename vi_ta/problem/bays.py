@@ -19,12 +19,12 @@ import pandas as pd
 from .._util.arrays import Bools, Floats, Ints, freeze, starts
 from ..errors import InputError
 from .edits import Arguments
+from .extended import Extended, SplitNetwork, unused_ids
 from .network import Network, plain_graph
 from .paths import PathSet
 from .problem import Problem
 from .signals import Signals
 from .turn_graph import with_turns
-from .turn_links import Extended, SplitNetwork, unused_ids
 from .turns import find_pairs
 
 _ARRIVE = -1  # in place of the next link, for trips that end at the node

@@ -81,7 +81,7 @@ def read_changes(
     values |= {column: table.numbers(column, np.nan, signed=True) for column in tolls}
     table.check()
 
-    empty = np.isnan(list(values.values())).all(axis=0)
+    empty = np.asarray(np.isnan(list(values.values())).all(axis=0))
     table.flag(empty, "link_id", "the row gives link {} no capacity, exit_capacity or toll")
     for column, value in values.items():
         flag_overlaps(table, column, link, start, end, ~np.isnan(value))

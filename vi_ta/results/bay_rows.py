@@ -27,17 +27,17 @@ def _without_bays(problem: WithBays, make: Callable[[], pd.DataFrame]) -> pd.Dat
         codes, texts = pd.factorize(table["link_sequence"])
         own = [";".join(part for part in text.split(";") if part not in names) for text in texts]
         return table.assign(link_sequence=np.array(own, object)[codes])
+    if "link_id" not in table or not (is_bay := table["link_id"].isin(bays)).any():
+        return table
     if "outflow" in table:
         table = _folded(problem, table)
-    if "link_id" in table:
-        return table[~table["link_id"].isin(bays)].reset_index(drop=True)
-    return table
+    return table[~is_bay].reset_index(drop=True)
 
 
 def _folded(problem: WithBays, links: pd.DataFrame) -> pd.DataFrame:
     """A link gets its bays' vehicles and outflow, and their waits by the shares of its traffic."""
     parent = problem.bay_link
-    timed = [name for name in links if name.partition("_")[0] in ("cost", "travel")]
+    timed = [name for name in map(str, links) if name.partition("_")[0] in ("cost", "travel")]
     columns = {
         name: links[name].to_numpy(float, copy=True).reshape(problem.network.size, -1)
         for name in ("time", "flow", "outflow", "vehicles", *timed)

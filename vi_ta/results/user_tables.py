@@ -11,7 +11,7 @@ import pandas as pd
 from ..models.model import Model, Tables
 from ..models.static.periods import PeriodCopies
 from ..problem import Problem
-from ..problem.bays import WithBays
+from ..problem.bays import WithBays, with_bays
 from ..problem.paths import PathFlows
 from ..problem.streamed import StreamingTables
 from ..problem.table import Table
@@ -28,8 +28,6 @@ def user_tables(model: Model, tables: Tables, flows: PathFlows | None) -> Tables
     has `links` gets their `volume_capacity`, and `totals`.
     """
     problem = model.source
-    if isinstance(model.problem, WithBays):
-        tables = without_bays(model.problem, tables)
     if "links" in tables:
         tables = tables | {"links": cache(tables["links"])}
     shown = own_rows(problem, tables)
@@ -53,7 +51,9 @@ def user_tables(model: Model, tables: Tables, flows: PathFlows | None) -> Tables
 
 
 def own_rows(problem: Problem, tables: Tables) -> Tables:
-    """The tables without rows for turn links."""
+    """The tables without rows for turn links, and with each bay counted in its link."""
+    if problem.dynamic and isinstance(restated := with_bays(problem.source), WithBays):
+        tables = without_bays(restated, tables)
     if problem.network.turns is None:
         return dict(tables)
     streamed = StreamingTables(tables).streamed  # which have no rows for links
