@@ -67,6 +67,11 @@ nav:
       - examples/7_why_dynamics_needs_a_vi.md
       - examples/8_control_and_departure_time.md
       - examples/9_change_the_inequality.md
+<<<<<<< ours
+      - examples/11_design_for_selfish_drivers.md
+=======
+      - examples/10_four_models_and_an_incident.md
+>>>>>>> theirs
   - Formulations:
       - beckmann: formulations/beckmann.md
       - system-optimum: formulations/system-optimum.md
@@ -82,6 +87,8 @@ nav:
       - mixed: formulations/mixed.md
       - ctm-vi: formulations/ctm-vi.md
       - mn-vi: formulations/mn-vi.md
+      - ltm-vi: formulations/ltm-vi.md
+      - point-queue-vi: formulations/point-queue-vi.md
       - nash-flow: formulations/nash-flow.md
       - mn-control: formulations/mn-control.md
       - mn-optimum: formulations/mn-optimum.md
@@ -100,6 +107,7 @@ nav:
       - programs.md
       - inequalities.md
       - dynamic.md
+      - incidents-and-signals.md
       - dynamic-checks.md
       - checking.md
       - simulators.md

@@ -18,6 +18,7 @@ import programs
 import regional
 import simulators
 import solves
+import traffic_models
 from measure import ROOT, markdown
 
 PARTS = (
@@ -30,6 +31,7 @@ PARTS = (
     *solves.PARTS,
     *planning.PARTS,
     *dynamic.PARTS,
+    *traffic_models.PARTS,
     *optima.PARTS,
     *design.PARTS,
     *simulators.PARTS,
@@ -58,6 +60,7 @@ def main() -> None:
         **solves.PARTS,
         **planning.PARTS,
         **dynamic.PARTS,
+        **traffic_models.PARTS,
         **optima.PARTS,
         **design.PARTS,
         **simulators.PARTS,

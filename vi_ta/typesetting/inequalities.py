@@ -41,7 +41,16 @@ def inequality_sections(model: Model, flows: PathFlows, notation: Plain) -> list
         return [feasible, *_static_costs(model, flows, notation)]
     if getattr(model, "traffic_model", None) is not None:
         return [feasible, Section("F(h) comes from the traffic model that was given.")]
-    return [feasible, _cells(cells, notation)]
+    dynamics = getattr(model, "dynamics", None)
+    if dynamics is not None and not dynamics.has_cells:
+        loading = (
+            f"F(h) comes from loading h in steps of {cells.step:g} seconds, by the traffic model"
+        )
+        sections = [feasible, Section(f"{loading} {dynamics.name!r}, which has no cells.")]
+    else:
+        sections = [feasible, _cells(cells, notation)]
+    timed = Section("At times, changes or signals lower what a link can send and receive.")
+    return sections + [timed] * bool(len(cells.limits.links))
 
 
 def _sum(terms: list[str]) -> list[str]:
