@@ -67,8 +67,8 @@ nav:
       - examples/7_why_dynamics_needs_a_vi.md
       - examples/8_control_and_departure_time.md
       - examples/9_change_the_inequality.md
-      - examples/11_design_for_selfish_drivers.md
       - examples/10_four_models_and_an_incident.md
+      - examples/11_design_for_selfish_drivers.md
   - Formulations:
       - beckmann: formulations/beckmann.md
       - system-optimum: formulations/system-optimum.md

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import NegativeCycleError
 from .._util.arrays import Floats
 from ..costs import LinkCost
 from ..problem import Problem
-from ..problem.paths import PathFlows
+from ..problem.paths import PathFlows, Prices
 from .certificate import Certificate, infeasible, ratio
 from .shortest import least_costs
 
@@ -22,7 +22,7 @@ class Observed:
     x: Floats  # by class and link
     flows: PathFlows | None = None
     served: Floats | None = None  # by pair, where demand is elastic
-    prices: object = None  # as in PathFlows
+    prices: Prices = None  # as in PathFlows
     slack: Floats | float = 0.0  # by link: how far rounding in a file may have moved its flow
 
 

@@ -155,6 +155,13 @@ class PathSet:
         return texts
 
 
+class Supplement:
+    """The part of an answer beside its flows, where that is more than an array of multipliers."""
+
+
+Prices = Floats | Supplement | None
+
+
 @dataclass(frozen=True, eq=False)
 class PathFlows:
     """`h[p]` is the flow on path p; in a dynamic problem, `h[p, k]` in departure interval k.
@@ -180,7 +187,7 @@ class PathFlows:
 
     paths: PathSet
     h: Floats
-    prices: object = None
+    prices: Prices = None
 
     @staticmethod
     def deferred(blocks: Callable[[], Blocks], bushes: Bushes | None = None) -> PathFlows:

@@ -18,7 +18,7 @@ from ...certify.dynamic import STRANDED
 from ...errors import InputError
 from ...loading.traffic import NodeModel, Traffic, load_cells
 from ...problem import Problem
-from ...problem.paths import PathFlows
+from ...problem.paths import PathFlows, Supplement
 from ..model import Iterate, Report, Tables
 from . import plan_tables
 from .commodities import Commodities
@@ -54,7 +54,7 @@ class Stated(NamedTuple):
 
 
 @dataclass(eq=False)
-class Evidence:
+class Evidence(Supplement):
     """What a method offers with its flows, as their `prices`, and adds to as it runs.
 
     The certificate recomputes the bound from the tolls, and checks the plan.

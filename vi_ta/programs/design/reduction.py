@@ -17,7 +17,7 @@ from ...models.model import Model, Report
 from ...models.static.separable import StaticModel
 from ...models.static.tables import static_tables
 from ...problem import Problem
-from ...problem.paths import PathFlows
+from ...problem.paths import PathFlows, Supplement
 from ..cvxpy_program import CvxpyProgram
 from ..reduction import Reduction
 from .upper_level import TOTAL_COST, UpperLevel
@@ -28,7 +28,7 @@ _BEATEN = 1e-6  # of the objective: as far as that error can take it below a tru
 
 
 @dataclass(frozen=True, eq=False)
-class DesignClaim:
+class DesignClaim(Supplement):
     """What a search says of the flows that it returns. It travels as their `prices`."""
 
     choice: Floats

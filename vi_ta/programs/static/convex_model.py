@@ -25,7 +25,7 @@ from ...models.model import Iterate, Report
 from ...models.static.elastic import NO_TRIPS
 from ...models.static.separable import StaticModel
 from ...models.static.tables import static_tables
-from ...problem.paths import PathFlows
+from ...problem.paths import PathFlows, Prices, Supplement
 from .conic_form import ConicForm, two_samples
 from .decomposition import Cycles, decompose
 from .duality import DualBound, bound, own_curvature
@@ -47,7 +47,7 @@ _NO_BOUND = (
 
 
 @dataclass(frozen=True, eq=False)
-class Completion:
+class Completion(Supplement):
     """What a method offers with its flows: the rest of the solution, and multipliers.
 
     `own` and `cycles` are part of the answer, and are tested. The rest only serves the bound:
@@ -381,7 +381,7 @@ class ConvexModel(StaticModel):
             raise InputError("The table `circulation` does not go round this program's cycles.")
         self._given_cycles = cycles
 
-    def cycles(self, prices: object) -> Cycles | None:
+    def cycles(self, prices: Prices) -> Cycles | None:
         """The flow round cycles that goes with flows which carry these `prices`."""
         return prices.cycles if isinstance(prices, Completion) else self._given_cycles
 
