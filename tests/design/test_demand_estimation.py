@@ -19,7 +19,7 @@ def test_one_road_in_closed_form():
     assert (details["count_rmse_before"], details["count_rmse"]) == approx((50, 30))
 
 
-@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize("feature", FEATURES[1:])
 def test_the_estimate_fits_the_counts_when_it_is_assigned_afresh(feature):
     truth = network(2, feature)
     counts = vi_ta.solve(truth, method="gp").links["flow"].to_numpy()

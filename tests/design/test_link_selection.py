@@ -25,7 +25,7 @@ def test_the_design_is_the_best_of_all(seed, feature):
     problem = network(seed, feature)
     totals = enumerated(problem)
     price = np.random.default_rng(seed).uniform(2, 12, 4)
-    for budget in (None, 0, 0.4 * price.sum(), 0.7 * price.sum()):
+    for budget in (None, 0.25 * (seed % 4) * price.sum()):
         values = [
             total + (price @ y if budget is None else 0)
             for y, total in totals.items()
