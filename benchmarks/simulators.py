@@ -21,7 +21,7 @@ import vi_ta
 
 SIDE = 36  # junctions along each side of the large grid, which gives 5,040 edges
 FLEETS = (10_000, 100_000)
-ITERATIONS = (1, 10, 50)
+ITERATIONS = (1, 10, 25, 50)
 RECORDING = ("--vehroute-output.exit-times", "--vehroute-output.write-unfinished")
 
 
