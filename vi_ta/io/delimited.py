@@ -6,7 +6,7 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
@@ -95,16 +95,12 @@ def _plain_cells(text: str, header_line: int, header: list[str]) -> pd.DataFrame
     width = len(header)
     # The vehicles 1.1 and 1.10 are two. An exit_time is blank in the few rows of those that stayed.
     names = dict(enumerate(map(plain_name, header)))
-    as_text: dict[Hashable, type] = {
-        n: object for n, name in names.items() if name in ("vehicle_id", "link_id")
-    }
-    blanks: dict[Hashable, list[str]] = {
-        n: [""] for n, name in names.items() if name in ("entry_time", "exit_time")
-    }
+    as_text = {n: object for n, name in names.items() if name in ("vehicle_id", "link_id")}
+    blanks = {n: [""] for n, name in names.items() if name in ("entry_time", "exit_time")}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.DtypeWarning)
-            cells = pd.read_csv(
+            cells = pd.read_csv(  # type: ignore[call-overload]  # the stubs lack columns by number
                 io.BytesIO(body),
                 header=None,
                 dtype=as_text,
