@@ -41,6 +41,7 @@ _MSA_STEPS = 10  # after these MSA gains little
 _STATIC_GAP = 1e-3  # a static equilibrium is only a guess at the dynamic one, so this is enough
 _STATIC_ROUNDS = 30  # about three times what that gap mostly takes
 _STEPS_A_SEARCH = 2  # one step to take up new routes, and one to correct that
+_STEPS_A_SWEEP = 4  # where tolls change in time, since a search then costs as much as two steps
 _BLENDED = 16  # iterations, which covers a turn or two of steps that circle an equilibrium
 _PROGRESS = 0.8  # a blend that gains less on its first iterate would only undo the steps since
 _SETBACK = 100  # times the best gap, at which the method returns to the best flows
@@ -119,7 +120,8 @@ class _Walk:
         model = self.model
         flows = self.now.flows
         costs = self.now.costs
-        for step in range(1 if model.paths else _STEPS_A_SEARCH):
+        steps = _STEPS_A_SWEEP if model.tariff.changes_in_time else _STEPS_A_SEARCH
+        for step in range(1 if model.paths else steps):
             if step:
                 costs = self.model.costs(flows.paths, self.traffic)
             h = self._shifted(flows, costs)
