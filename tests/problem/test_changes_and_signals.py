@@ -163,6 +163,8 @@ def test_signal_tables_give_the_plan_that_runs_when_trips_depart(tmp_path):
     ]
     assert gmns(tmp_path, "16:00", "17:00", **PLANS).signals["cycle"].tolist() == [60]
     assert "no one fixed-time plan" in " ".join(gmns(tmp_path, "12:00", "13:00", **PLANS).notes)
+    twice = {"signal_timing_phase": PLANS["signal_timing_phase"] + "\n6,1,2,70,5,1,1,1"}
+    assert "a signal_phase_num twice" in " ".join(gmns(tmp_path, **PLANS | twice).notes)
 
 
 @pytest.mark.parametrize(

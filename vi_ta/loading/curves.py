@@ -27,12 +27,17 @@ def load_curves(
     size = layout.lag.astype(np.int64)[link] + 3
     first = starts(size * np.diff(parts.turn_start) * (link < layout.links))
     rings = Rings(np.empty(_SPARE * first[-1]), first, size)
+    turns, columns = len(link), len(layout.lag)
     counts = Counts(
-        np.zeros(len(parts.onward) + 1),
-        *np.zeros((3, len(link))),
-        *np.zeros((3, len(layout.lag))),
+        arriving=np.zeros(len(parts.onward) + 1),
+        gone=np.zeros(turns),
+        waiting=np.zeros(turns),
+        front=np.zeros(turns),
+        fed=np.zeros(columns),
+        reach=np.zeros(columns),
+        busy=np.zeros(columns),
         room=layout.storage.copy(),
-        revised=np.zeros(len(layout.lag), bool),
+        revised=np.zeros(columns, bool),
     )
 
     def advance(

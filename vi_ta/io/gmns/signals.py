@@ -49,7 +49,9 @@ def signal_plans(
     )
     if not (len(plans) and len(phases) and len(served)):
         return None
-    chosen = _running_plans(plans, span, folder, reading)
+    chosen = _of_one_controller(
+        plans, phases, _running_plans(plans, span, folder, reading), reading
+    )
     cycle, start, green = _phase_times(plans, phases, chosen, folder, reading)
 
     served = served.take(np.flatnonzero(~served.blank("mvmt_id")))
@@ -121,6 +123,21 @@ def _running_plans(
             "while trips depart. Each keeps the plan that it has at the first departure."
         )
     return chosen
+
+
+def _of_one_controller(plans: Table, phases: Table, chosen: Ints, reading: Reading) -> Ints:
+    """Without the plans that have a phase number twice, as where two controllers share their ids."""
+    plan = ids.find(plans.unique_ids("timing_plan_id"), phases.ids("timing_plan_id"))
+    numbered = pd.DataFrame({"plan": plan, "number": phases.peek("signal_phase_num")}).dropna()
+    mixed = np.isin(chosen, numbered["plan"][numbered.duplicated()])
+    if mixed.any():
+        names = plans.ids("timing_plan_id")[chosen[mixed]]
+        reading.notes.append(
+            f"{phases.source}: the plans {some(names, len(names))} have a signal_phase_num twice, so "
+            "the order of their phases is not known, and their signals are not used. Give each "
+            "controller plans of its own."
+        )
+    return chosen[~mixed]
 
 
 def _phase_times(
