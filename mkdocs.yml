@@ -105,6 +105,7 @@ nav:
       - inequalities.md
       - dynamic.md
       - incidents-and-signals.md
+      - dynamic-classes.md
       - dynamic-checks.md
       - checking.md
       - simulators.md

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import design
 import dynamic
+import dynamic_classes
 import first_solve
 import inequalities
 import nash
@@ -31,6 +32,7 @@ PARTS = (
     *solves.PARTS,
     *planning.PARTS,
     *dynamic.PARTS,
+    *dynamic_classes.PARTS,
     *traffic_models.PARTS,
     *optima.PARTS,
     *design.PARTS,
@@ -60,6 +62,7 @@ def main() -> None:
         **solves.PARTS,
         **planning.PARTS,
         **dynamic.PARTS,
+        **dynamic_classes.PARTS,
         **traffic_models.PARTS,
         **optima.PARTS,
         **design.PARTS,
