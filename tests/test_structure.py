@@ -16,5 +16,7 @@ def test_no_modules_import_one_another_in_a_circle():
 
 def test_no_two_classes_share_a_name():
     sources = (path.read_text(encoding="utf-8") for path in (ROOT / "vi_ta").rglob("*.py"))
-    names = Counter(name for text in sources for name in re.findall(r"^class ([A-Z]\w*)", text, re.M))
+    names = Counter(
+        name for text in sources for name in re.findall(r"^class ([A-Z]\w*)", text, re.M)
+    )
     assert [name for name, count in names.items() if count > 1] == []

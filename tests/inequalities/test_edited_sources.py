@@ -79,7 +79,7 @@ def vehicles_on(result, link):
     return float(using["flow"] @ (using["end_time"] - using["start_time"]) / 3600)
 
 
-@pytest.mark.parametrize("name", ["ctm-vi", "mn-vi"])
+@pytest.mark.parametrize("name", ["ctm-vi", "mn-vi", "ltm-vi", "point-queue-vi"])
 @settings(max_examples=2)
 @given(limit=st.integers(150, 260))
 def test_dynamic_equilibria(name, limit):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeGuard, overload
@@ -332,7 +332,7 @@ class Draft:
             return
         table = self.arguments["links"] = Table.of(self.arguments["links"], "links")
         span = self._span()
-        readers = {
+        readers: dict[str, Callable[[], pd.DataFrame | None]] = {
             "changes": lambda: link_changes(
                 table, network.left_out, span and span[1], folder, reading
             ),

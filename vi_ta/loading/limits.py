@@ -128,7 +128,8 @@ class StepLimits:
             notes.append(
                 f"Trips depart from {shown(self._begin)} to {shown(last_departure)}, but the "
                 f"changes, of which the first starts at {shown(changes.start.min())}, all end "
-                "before that or start long after. Their times are on the demand's clock."
+                "before that or start well after the last departure. Their times are on the "
+                "demand's clock."
             )
         return tuple(notes)
 

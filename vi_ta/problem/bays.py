@@ -18,6 +18,7 @@ import pandas as pd
 
 from .._util.arrays import Bools, Floats, Ints, freeze, starts
 from ..errors import InputError
+from .changes import TimedChanges
 from .edits import Arguments
 from .extended import Extended, SplitNetwork, unused_ids
 from .network import Network, plain_graph
@@ -29,6 +30,8 @@ from .turns import find_pairs
 
 _ARRIVE = -1  # in place of the next link, for trips that end at the node
 _TOKEN_LENGTH = 1e-30  # a jam density needs a length, and this one adds nothing to any distance
+_MOMENTS = 240  # of the longest cycle at which greens are compared: about every half second
+_PAST_THE_EDGE = 1e-6  # seconds, so that a green that ends as another starts does not meet it
 Greens = tuple[tuple[float, float, float], ...]  # each as its cycle, start and length
 
 
@@ -78,6 +81,8 @@ class WithBays(Extended):
                 link.astype(np.int64), np.full(len(link), -1), cycle, start, green
             ),
         )
+        if source.timed_changes is not None:
+            vars(self)["timed_changes"] = _on_bays(source.timed_changes, bay_link, network.size)
         if source.given_paths is not None:
             vars(self)["given_paths"] = self.adopt(source.given_paths)
         freeze(self)
@@ -93,6 +98,21 @@ class WithBays(Extended):
             bays["jam_density"] = np.maximum(held, np.finfo(float).eps) / _TOKEN_LENGTH
         return pd.concat([own, bays], ignore_index=True).assign(**self.network.labels())
 
+    @property
+    def discharge_together(self) -> bool:
+        """Whether two bays of one link are ever green at once."""
+        plans = self.signal_plans
+        assert plans is not None
+        first = self.source.network.size
+        time = np.arange(_MOMENTS) * (plans.cycle.max(initial=1.0) / _MOMENTS) + _PAST_THE_EDGE
+        lit = (time - plans.green_start[:, None]) % plans.cycle[:, None] < plans.green[:, None]
+        green = np.zeros((self.network.size, _MOMENTS), bool)
+        np.logical_or.at(green, plans.link, lit)
+        green[np.setdiff1d(np.arange(self.network.size), plans.link)] = True
+        together = np.zeros((first, _MOMENTS), int)
+        np.add.at(together, self.bay_link, green[first:])
+        return bool((together > 1).any())
+
     def arguments(self) -> Arguments:
         return super().arguments() | {"links": self.links}
 
@@ -105,6 +125,19 @@ class WithBays(Extended):
         slots = np.column_stack([paths.links, np.append(bay, -1)[turn]]).astype(np.int32)
         filled = slots >= 0
         return PathSet(paths.pair_start, starts(filled.sum(axis=1))[paths.start], slots[filled])
+
+
+def _on_bays(changes: TimedChanges, bay_link: Ints, first: int) -> TimedChanges:
+    """A bay has its link's capacity, so whatever lowers that lowers what may leave the bay."""
+    row, bay = np.nonzero(changes.limiting[:, None] & (changes.link[:, None] == bay_link))
+    return TimedChanges(
+        np.append(changes.link, first + bay),
+        np.append(changes.start, changes.start[row]),
+        np.append(changes.end, changes.end[row]),
+        np.append(changes.capacity, np.full(len(row), np.nan)),
+        np.append(changes.exit_capacity, np.fmin(changes.capacity, changes.exit_capacity)[row]),
+        np.pad(changes.extra_cost, ((0, 0), (0, len(row))), constant_values=np.nan),
+    )
 
 
 def _signal_groups(problem: Problem, plans: Signals) -> dict[int, dict[Greens, list[int]]]:

@@ -81,6 +81,9 @@ def read_changes(
     values |= {column: table.numbers(column, np.nan, signed=True) for column in tolls}
     table.check()
 
+    if "class_id" in table:
+        cause = "a change holds for every class; give one class's toll as toll_<class_id>"
+        table.flag(~table.blank("class_id"), "class_id", cause)
     empty = np.asarray(np.isnan(list(values.values())).all(axis=0))
     table.flag(empty, "link_id", "the row gives link {} no capacity, exit_capacity or toll")
     for column, value in values.items():

@@ -24,6 +24,7 @@ _PEAK_EFFORT = (
     10  # times as many are spent so as not to hide a queue, which would be a wrong answer
 )
 _PEAK_PARTS = 4  # of the interval that just shows a peak, which costs all its trips as the last
+_A_CHANGE = 3  # intervals within the briefest change, so that some drivers choose with it in view
 _BUSIEST = 1 / 6  # of all vehicles: with more in one interval, a peak has no shape
 
 
@@ -69,6 +70,11 @@ class Departures:
                     f"queue of about {hidden.vehicles:,.0f} vehicles, so travel times may be far "
                     "too low. Give a shorter `interval` (--interval), or solve the peak alone.",
                 )
+        if _briefest_change(problem) < self.interval * (1 - 1e-9):
+            self.notes += (
+                f"Some changes are briefer than the {self.interval:g} s interval, so drivers may "
+                "not react to them. Give a shorter `interval` (--interval).",
+            )
 
     def _covered(self, start: Floats, end: Floats) -> Floats:
         """The share of each interval that each window covers."""
@@ -125,11 +131,13 @@ def common_length(
     """An interval that cuts demand into about `count`, or into more if its peaks need that.
 
     It is halved while it hides a queue, and twice more; and while it holds much of the demand.
+    It is short enough to show the briefest of the problem's changes.
     """
     windows = Windows.of(problem)
     whole = common_measure(np.append(windows.start, windows.end) - windows.start.min())
     quick = affordable_intervals(problem)
     most = min(_PEAK_EFFORT * quick, MAX_INTERVALS, MAX_ENTRIES // len(windows.start) - 1)
+    count = max(count, min(math.ceil(_A_CHANGE * windows.span / _briefest_change(problem)), most))
     length = _on_edges(windows.span / count, whole, multiple_of)
     enough = math.inf  # the length that gives a shape to a peak that was hidden
     while (count := 2 * count) <= 2 * most:
@@ -144,6 +152,14 @@ def common_length(
             break
         length = finer
     return length
+
+
+def _briefest_change(problem: Problem) -> float:
+    """In seconds, of those that are not over before the first departure."""
+    if (changes := problem.timed_changes) is None:
+        return math.inf
+    later = changes.end > Windows.of(problem).start.min()
+    return float((changes.end - changes.start)[later].min(initial=math.inf))
 
 
 def _on_edges(aim: float, whole: float, multiple_of: float | None) -> float:

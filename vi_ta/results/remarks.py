@@ -16,7 +16,9 @@ def on_the_design(proof: Certificate) -> str:
     else:
         figures += f"lower bound {proof.lower_bound:.8g}, a bracket of {100 * gap:.3g}%"
     if gap is not None and gap <= proof.details["design_target"]:
-        return f" The design is proved optimal: {figures}."
+        limit = proof.details.get("max_toll")  # one that the user did not give
+        among = "" if limit is None else f" among tolls up to {limit:.6g} (max_toll)"
+        return f" The design is proved optimal{among}: {figures}."
     best = proof.details.get("best_objective", proof.objective)
     if best < proof.objective - proof.details["design_target"] * abs(best):
         above = f"{100 * (proof.objective - best) / abs(best):.3g}% " if best else ""

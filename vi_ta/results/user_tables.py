@@ -36,8 +36,9 @@ def user_tables(model: Model, tables: Tables, flows: PathFlows | None) -> Tables
         shown["links"] = lambda: with_volume_capacity(problem, plain())
         shown["totals"] = partial(_totals, problem, shown, tables["links"])
     if problem.network.turns is not None and "paths" in tables:
+        routed = shown if problem.dynamic else tables  # whose paths hold no bays
         shown["turns"] = lambda: turns_of_table(
-            StreamingTables(tables).streamed.get("paths") or tables["paths"](),
+            StreamingTables(routed).streamed.get("paths") or routed["paths"](),
             shown["links"](),
             _classes(problem),
             problem.turns,

@@ -221,10 +221,10 @@ def _offsets(
             else table.frame["coord_ref_to"].iloc[row]
         )
         if not len(phase):
-            raise InputError(f"{table.where(row, 'coord_phase')}: the plan has no such phase.")
+            raise InputError(f"{table.where(int(row), 'coord_phase')}: the plan has no such phase.")
         if point not in points:
             raise InputError(
-                f"{table.where(row, 'coord_ref_to')}: {point!r} is none of {', '.join(points)}."
+                f"{table.where(int(row), 'coord_ref_to')}: {point!r} is none of {', '.join(points)}."
             )
         delay[of_plan[row]] -= points[point][phase[0]]
     return delay

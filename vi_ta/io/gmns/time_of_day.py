@@ -64,13 +64,16 @@ def day_windows(table: Table, folder: Folder, reading: Reading) -> DayWindows:
         sets = read_table(place, reading, ("timeday_id", "wednesday", "start_time", "end_time"))
         sets.require("wednesday")
         naming = table.take(named)
-        row = naming.lookup("timeday_id", sets.unique_ids("timeday_id"), f"in {sets.source}")
+        of_set = naming.lookup("timeday_id", sets.unique_ids("timeday_id"), f"in {sets.source}")
         naming.check()
         for column in ("start_time", "end_time"):
             sets.flag(~np.isnan(sets.peek(column)), column, "{} is not a time like 07:30")
         read_times(sets, ["start_time", "end_time"], dates=False)
-        start[named], end[named] = sets.numbers("start_time")[row], sets.numbers("end_time")[row]
-        midweek[named] = sets.flags("wednesday", False)[row]
+        start[named], end[named] = (
+            sets.numbers("start_time")[of_set],
+            sets.numbers("end_time")[of_set],
+        )
+        midweek[named] = sets.flags("wednesday", False)[of_set]
         sets.check()
     table.check()
     end[end == DAY - 60] = DAY  # 23:59 is how GMNS's own examples end a day

@@ -89,6 +89,7 @@ def _read_legs(file: XmlFile, take: Callable[[_Leg], None], notes: list[str]) ->
     """Only the legs that are under way are held in memory."""
     by_person: dict[str, _Leg] = {}
     by_vehicle: dict[str, _Leg] = {}
+    by_other_mode: set[str] = set()
     legs: Counter[str] = Counter()
     others: Counter[str] = Counter()
 
@@ -102,6 +103,7 @@ def _read_legs(file: XmlFile, take: Callable[[_Leg], None], notes: list[str]) ->
             person = event["person"]
             if (mode := event["legMode"]) != _CAR:
                 others[f"by {mode}"] += 1
+                by_other_mode.add(person)
                 return
             if person in by_person:
                 raise ValueError(f"{person} departs again before arriving")
@@ -114,6 +116,10 @@ def _read_legs(file: XmlFile, take: Callable[[_Leg], None], notes: list[str]) ->
                 by_vehicle[vehicle] = leg
             else:
                 by_vehicle.pop(vehicle, None)
+                if event["person"] not in by_other_mode:
+                    others["that enter traffic with no departure event"] += 1
+        elif kind == "arrival" and event["person"] in by_other_mode:
+            by_other_mode.remove(event["person"])
         elif kind == "vehicle leaves traffic":
             by_vehicle.pop(event["vehicle"], None)
         elif kind in ("arrival", "stuckAndAbort") and (leg := by_person.pop(event["person"], None)):

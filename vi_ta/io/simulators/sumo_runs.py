@@ -71,7 +71,7 @@ def read_record(file: XmlFile, problem: Problem, notes: list[str]) -> Record:
             *(name, ends[0], ends[1], wanted, times[-1], keeps[0], keeps[1]),
             captive=is_odd or "via" in found or len(driven) < len(entered),
             teleported=name in teleported,
-            gave_up=len(entered) < len(edges) or "arrival" not in found,
+            gave_up=len(entered) < len(edges) or "arrival" not in found or _removed(vehicle),
         )
         recorder.add(trip, [links[edges[n]] for n in driven], [times[n] for n in driven], is_odd)
 
@@ -86,6 +86,13 @@ def read_record(file: XmlFile, problem: Problem, notes: list[str]) -> Record:
         for name, plan in waiting.items():
             recorder.add(Trip(name, plan.origin, plan.destination, plan.departure, math.nan))
     return recorder.record(str(file.path))
+
+
+def _removed(vehicle: Vehicle) -> bool:
+    """Whether it was taken off the network on its last edge, which leaves that exit time at -1."""
+    exits = vehicle.routes[-1]["exitTimes"].split()
+    last = int(vehicle.attributes.get("arrivalEdge", len(exits) - 1))
+    return 0 <= last < len(exits) and exits[last].startswith("-")
 
 
 def _passages(vehicle: Vehicle) -> tuple[list[str], list[float]]:

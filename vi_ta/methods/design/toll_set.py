@@ -111,8 +111,10 @@ def _solve(
             program, solver, search.task.clock, _TOLERANCE, options if program.is_lp() else None
         )
     except conic.Infeasible:
+        limit = search.claim.details.get("max_toll")
+        among = "" if limit is None else f" up to the default max_toll, {limit:.6g},"
         raise InputError(
-            "No tolls that meet the constraints make the system optimum an equilibrium. "
+            f"No tolls{among} that meet the constraints make the system optimum an equilibrium. "
             "'second-best-tolls' finds those that come nearest."
         ) from None
     if program.is_mixed_integer():

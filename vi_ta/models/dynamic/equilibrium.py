@@ -25,6 +25,7 @@ from ...loading.readings import TravelTime
 from ...loading.routes import ROUNDING, RouteTimes
 from ...loading.traffic import NodeModel, Traffic, TrafficModel
 from ...problem import Problem, ids
+from ...problem.bays import WithBays
 from ...problem.fares import EntryCosts, Fare, keeps_order
 from ...problem.paths import PathFlows, PathSet
 from ...problem.table import Table
@@ -219,6 +220,10 @@ class DynamicModel(Model):
                 and turns is not None
                 and (np.isfinite(turns.penalty) & (turns.penalty != 0)).any()
             ),
+            "Some turns with different greens are green at once. Each then waits in a bay with its "
+            "link's whole capacity, so together they can discharge more than the link carries.": (
+                isinstance(problem, WithBays) and problem.discharge_together
+            ),
             "Dynamic models do not use the links' preload.": (
                 "preload" in problem.links and (problem.links["preload"] > 0).any()
             ),
@@ -228,6 +233,8 @@ class DynamicModel(Model):
     def _unused_tables(self, chooses_time: bool = False) -> tuple[str, ...]:
         problem = self.problem
         tables = problem.links, problem.nodes, problem.demand
+        tolls = [f"toll_{name}" for name in problem.user_classes.ids]
+        tables = tables[0].drop(columns=tolls, errors="ignore"), *tables[1:]
         return unused_in_time(*tables, problem.cost, problem.notes, chooses_time)
 
     def settings(self) -> dict[str, Any]:
