@@ -29,7 +29,7 @@ def link_selection(
     """Which candidate links to build, when drivers respond to them selfishly.
 
         minimise    sum_a f_a t_a(f_a)  +  sum_p e_p m_p h_p  +  sum_j k_j y_j
-        subject to  h, f = the user equilibrium on the links that exist or are built
+        subject to  h, f = the user equilibrium            on the links that exist or are built
                     y_j = 0 or 1                   for each project j
                     sum_j k_j y_j <= budget        if there is one
 

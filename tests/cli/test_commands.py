@@ -69,7 +69,7 @@ def test_list_and_explain(cli):
     listed = cli("list").stdout
     for name, problem in vi_ta.formulations()[["name", "problem"]].to_numpy():
         example = "example:six-link" if "static" in problem else "example:six-link-dynamic"
-        if name == "departure-time":  # it needs a time at which travellers wish to arrive
+        if name in ("departure-time", "nash-flow"):  # one needs an arrival time, one a lone origin
             example = "example:bottleneck"
         shown = cli("explain", name, example, "--no-solve")
         assert name in listed and shown.exit_code == 0 and "OD pair" in shown.stdout

@@ -129,7 +129,7 @@ def test_a_network_with_merges_and_spillback():
         ({"early": 1}, "below 1"),
         ({"late": -1}, "late"),
         ({"early": None}, "early"),
-        ({"traffic": "ltm"}, "traffic model"),
+        ({"traffic": "cars"}, "traffic model"),
     ],
 )
 def test_bad_options(options, message):

@@ -86,7 +86,8 @@ def fitting_examples(formulation):
     static = ["braess", "pigou", "six-link", "grid-2"]
     dynamic = ["six-link-dynamic", "two-route", "bottleneck"]
     special = {"departure-time": ["bottleneck"], "network-design": ["six-link", "grid-2"]}
-    usual = dynamic if formulation.startswith(("ctm", "mn")) else static
+    usual = dynamic if formulation.startswith(("ctm", "mn", "ltm", "point")) else static
+    special["nash-flow"] = ["two-route", "bottleneck"]
     return special.get(formulation, usual)
 
 
