@@ -163,3 +163,16 @@ def test_a_planner_adds_a_cost_and_a_constraint_on_flows():
 def test_bad_options_are_refused(name, options, words):
     with pytest.raises(vi_ta.InputError, match=words):
         vi_ta.solve(NINE, name, **options)
+
+
+def test_a_proof_under_the_default_highest_toll_says_so():
+    """One booth raises any revenue on links in series, but not with tolls below the default limit."""
+    links = {"from_node_id": [1, 2, 3], "to_node_id": [2, 3, 4], "free_flow_time": 1, "slope": 1}
+    program = vi_ta.build(
+        vi_ta.Problem(links, {(1, 4): 1}, cost="linear"), "least-tolls", least="booths"
+    )
+    program.add(program.variables["revenue"] >= 30, "revenue")
+    assert "proved optimal among tolls up to 18 (max_toll)" in program.solve().verdict
+    program.add(program.variables["revenue"] >= 60, "more")
+    with pytest.raises(vi_ta.InputError, match="up to the default max_toll, 18,"):
+        program.solve()

@@ -142,3 +142,11 @@ def test_changes_and_signals_can_be_named(tmp_path, cli):
     assert problem.changes["end_time"].tolist() == [120] and len(problem.signals) == 1
     shown = cli("solve", "example:two_route", "--changes", "lights.csv")
     assert shown.exit_code == 2 and "lights.csv: no column named start_time" in shown.stderr
+
+
+def test_a_leg_with_no_departure_and_one_at_another_time_are_named(tmp_path):
+    problem = write(tmp_path, leg("a", 0))
+    write(tmp_path, leg("a", 5000), leg("b", 9)[1:])
+    notes = " ".join(vi_ta.check(problem, tmp_path / "events.xml.gz").notes)
+    assert "1 that enter traffic with no departure event" in notes
+    assert "outside the times of their pair's demand" in notes

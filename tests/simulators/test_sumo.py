@@ -3,6 +3,7 @@
 import gzip
 import importlib.util
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -189,6 +190,13 @@ def test_records_that_cannot_be_judged(town, problem, tmp_path):
         (tmp_path / "bad.xml").write_bytes(data)
         with pytest.raises(vi_ta.InputError, match=message):
             vi_ta.check(problem, tmp_path / "bad.xml")
+
+
+def test_a_vehicle_that_never_left_its_last_edge_has_not_arrived(town, problem, tmp_path):
+    text = simulate(town, "whole.xml").read_text()
+    cut = re.sub(r'(exitTimes="[^"]* )[\d.]+"', r'\1-1"', text, count=1)
+    (tmp_path / "cut.xml").write_text(cut)
+    assert vi_ta.check(problem, tmp_path / "cut.xml").details["never_arrived"] == 1
 
 
 def test_trips_between_junctions_choose_their_first_edge(town):

@@ -11,10 +11,14 @@ import pandas as pd
 from ..._util.arrays import Ints, totals
 from ...errors import some
 from ...problem import Problem, ids
+from ...problem.peaks import Windows
 from ...results.check import INCOMPLETE
 from ..vehicle_rows import ROUNDED_AWAY, STRAY
 
 _STEP = 5.0  # seconds. A shorter wait to enter may be only that for the simulator's next step.
+_OFF_TIME = (
+    300.0  # seconds. A departure so far from the demand's is more than a simulator's jitter.
+)
 
 
 def count(
@@ -73,6 +77,7 @@ def _is_other_demand(
     if classes.named:
         user_class = ids.find(classes.ids, vehicles["class_id"].to_numpy())
     pair = pairs.find(user_class, *zones)
+    _note_other_times(problem, source, vehicles, pair, notes)
     volume = vehicles["volume"].to_numpy()
     platoon = max(volume.min(), 1.0)
     found = totals(pair[pair >= 0], volume[pair >= 0], len(pairs))
@@ -97,3 +102,21 @@ def _is_other_demand(
         notes.append(note)
     slack = ROUNDED_AWAY * everyone + platoon * np.sqrt(windows.sum()) + tolerance
     return bool(len(wrong) or volume[stray].sum() > tolerance or abs(listed - everyone) > slack)
+
+
+def _note_other_times(
+    problem: Problem, source: str, vehicles: pd.DataFrame, pair: Ints, notes: list[str]
+) -> None:
+    """Name the vehicles that leave well before or after all of their pair's demand."""
+    if not problem.dynamic:
+        return
+    windows = Windows.of(problem)
+    first = pd.Series(windows.start).groupby(windows.pair).min().reindex(pair).to_numpy()
+    last = pd.Series(windows.end).groupby(windows.pair).max().reindex(pair).to_numpy()
+    time = vehicles["departure_time"].to_numpy()
+    if (off := (time < first - _OFF_TIME) | (time > last + _OFF_TIME)).any():
+        named = some(vehicles["vehicle_id"][off], int(off.sum()), 5)
+        notes.append(
+            f"{source}: {off.sum()} vehicles depart over {_OFF_TIME:g} s outside the times of their "
+            f"pair's demand, so the run may be of another demand or clock: {named}."
+        )
